@@ -1,0 +1,112 @@
+package memory
+
+import (
+	"time"
+
+	"example.com/vkframe/gfx/vk"
+)
+
+// Counters describes a heap, a memory type, a pool or a whole allocator.
+type Counters struct {
+	Live         uint64 // bytes in live allocations
+	Reserved     uint64 // bytes in pages, dedicated ones included
+	PeakLive     uint64 // exact for a pool, otherwise sampled once a frame
+	PeakReserved uint64
+	Allocations  int // live now
+	Pages        int // held now; each is one VkDeviceMemory
+
+	TotalAllocations uint64 // ever made
+	TotalBytes       uint64 // ever allocated
+	TotalPages       uint64 // ever obtained
+	MovedBytes       uint64 // ever moved by defragmentation
+}
+
+// Budget is the state of a heap.
+type Budget struct {
+	Size   uint64 // of the heap
+	Budget uint64 // what this process can use without harm, within any cap
+	Usage  uint64 // what this process uses, through this allocator or not
+}
+
+// HeapStats describes a memory heap.
+type HeapStats struct {
+	Counters
+	Budget
+	DeviceLocal bool
+}
+
+// TypeStats describes a memory type.
+type TypeStats struct {
+	Counters
+	Heap  int
+	Flags vk.MemoryProperty
+}
+
+// PoolStats describes a pool.
+type PoolStats struct {
+	Counters
+	Name      string
+	Type      int
+	Algorithm Algorithm
+	// Default is true for the pools that the allocator makes for itself. A
+	// memory type can have several.
+	Default  bool
+	PageSize uint64 // of the next page
+}
+
+// Stats holds the allocator's counters. It is a copy that the caller owns.
+type Stats struct {
+	Frame uint64
+	Total Counters // device memory
+	Host  Counters // CPU memory from [Allocator.AllocateOrHost]
+	Heaps []HeapStats
+	Types []TypeStats
+	Pools []PoolStats
+}
+
+// Snapshot is a walk over every page and allocation. It is a copy that the
+// caller owns.
+type Snapshot struct {
+	Stats
+	Device string
+	Time   time.Time
+	// Pages holds every page of device memory, ordered by pool.
+	Pages []PageSnapshot
+}
+
+// PageSnapshot is one VkDeviceMemory and what is in it.
+type PageSnapshot struct {
+	ID        uint64 // never used again by this allocator
+	Pool      int    // index into Stats.Pools
+	Type      int
+	Size      uint64
+	Dedicated bool
+	Mapped    bool
+	// Allocations are in order of offset. The gaps between them are free.
+	Allocations []AllocationSnapshot
+}
+
+// AllocationSnapshot is one allocation in a page.
+type AllocationSnapshot struct {
+	ID           uint64
+	Name         string
+	UserData     uint64
+	Offset, Size uint64
+	Kind         Kind
+	Usage        uint32 // the buffer's or image's usage flags, if known
+	Movable      bool
+	// History is nil unless [Debug].Track was on when the allocation was made.
+	History *History
+}
+
+// History is what [Debug].Track records about an allocation.
+type History struct {
+	// Stack holds return addresses for [runtime.CallersFrames], innermost
+	// first, starting at the first caller outside vkframe.
+	Stack []uintptr
+	Frame uint64
+	Time  time.Time
+	// Reads and Writes count accesses through the library.
+	Reads, Writes uint64
+	LastAccess    uint64 // a frame number
+}

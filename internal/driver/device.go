@@ -1,0 +1,76 @@
+// Package driver is the library's whole view of a GPU: a small interface in Go
+// shapes, and its implementation over Vulkan. Package gfxtest has the other.
+package driver
+
+import (
+	"time"
+
+	"example.com/vkframe/gfx/vk"
+)
+
+// Device is the part of Vulkan that the library uses. Methods follow Vulkan's
+// rules for external synchronization, keep no slice that they are given, and
+// make no garbage when they succeed. Every error is a [vk.Result].
+type Device interface {
+	// Info returns facts that never change.
+	Info() *Info
+	// HeapBudgets fills one entry for each heap. It needs Features.MemoryBudget.
+	HeapBudgets(out []HeapBudget)
+	FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatFeature
+	// ImageLimits returns vk.ErrorFormatNotSupported if no image can have this
+	// format, type, tiling, usage and flags.
+	ImageLimits(info ImageInfo) (ImageLimits, error)
+	// SetName labels an object for debuggers, if Features.DebugUtils is set.
+	SetName(kind ObjectKind, handle uint64, name string)
+
+	AllocateMemory(info MemoryInfo) (vk.DeviceMemory, error)
+	// FreeMemory also ends the mapping.
+	FreeMemory(memory vk.DeviceMemory)
+	// MapMemory maps all of memory, whose size is given.
+	MapMemory(memory vk.DeviceMemory, size uint64) ([]byte, error)
+	FlushMemory(memory vk.DeviceMemory, offset, size uint64) error
+	InvalidateMemory(memory vk.DeviceMemory, offset, size uint64) error
+
+	CreateBuffer(info BufferInfo) (vk.Buffer, Requirements, error)
+	BufferRequirements(buffer vk.Buffer) Requirements
+	BindBuffer(buffer vk.Buffer, memory vk.DeviceMemory, offset uint64) error
+	BufferAddress(buffer vk.Buffer) uint64
+	DestroyBuffer(buffer vk.Buffer)
+
+	CreateImage(info ImageInfo) (vk.Image, Requirements, error)
+	ImageRequirements(image vk.Image) Requirements
+	BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64) error
+	DestroyImage(image vk.Image)
+
+	// CreateFence returns an unsignalled fence.
+	CreateFence() (vk.Fence, error)
+	// WaitFence reports whether the fence was signalled in time. A timeout of
+	// zero polls.
+	WaitFence(fence vk.Fence, timeout time.Duration) (bool, error)
+	ResetFence(fence vk.Fence) error
+	DestroyFence(fence vk.Fence)
+	CreateSemaphore() (vk.Semaphore, error)
+	DestroySemaphore(semaphore vk.Semaphore)
+
+	// CreateCommands makes a transient pool with one primary command buffer.
+	CreateCommands(family uint32) (Commands, error)
+	// BeginCommands resets the pool and begins the buffer for one submission.
+	BeginCommands(c Commands) error
+	EndCommands(c Commands) error
+	DestroyCommands(c Commands)
+
+	CmdBarrier(cmd vk.CommandBuffer, b Barrier)
+	CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, region BufferCopy)
+	// The image copies and the blit take a source image in the transfer-source
+	// layout and a destination image in the transfer-destination layout.
+	CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy)
+	CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk.Buffer, region BufferImageCopy)
+	// CmdCopyImage copies a box to the same place in another image.
+	CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox)
+	// CmdBlitImage scales one box of an image into another box of it.
+	CmdBlitImage(cmd vk.CommandBuffer, image vk.Image, src, dst ImageBox, linear bool)
+
+	// Submit sends one batch. The batch may be empty and the fence may be null.
+	Submit(queue vk.Queue, s Submission, fence vk.Fence) error
+	WaitIdle(queue vk.Queue) error
+}

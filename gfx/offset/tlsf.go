@@ -1,0 +1,259 @@
+package offset
+
+// TLSF is a two-level segregated fit allocator: ranges of any size and lifetime,
+// allocated and freed in constant time, with free neighbours merged at once. It
+// spends 32 bytes on each live or free range and holds up to 1<<26 of them.
+//
+// One TLSF can manage several separate regions; see [TLSF.AddRegion]. The zero
+// value has none. A TLSF is not safe for concurrent use.
+type TLSF struct {
+	nodes   []node
+	regions []region
+	serial  uint64
+	spare   uint32 // a chain of unused nodes
+	count   int
+	bins    bins
+	size    uint64
+}
+
+// node is a live or free range. Nodes refer to each other by index, so the
+// collector has nothing to scan, and two fit in a cache line.
+type node struct {
+	start uint64
+	// word is the size, above either the padding and tag of a live range or the
+	// bin of a free one.
+	word uint64
+	// A live range keeps its handle here, so one comparison detects a stale one.
+	// A free range keeps its place in its bin's list.
+	after, before uint32
+	left, right   uint32 // neighbours in the region
+}
+
+// Two nodes are placeholders, which lets links be written without a test.
+const (
+	none = 0 // ends a bin's list
+	edge = 1 // stands beyond both ends of every region, and is never free
+)
+
+// maxPad is the most alignment padding that a range keeps to itself. A gap so
+// small is of little use to others, and a node for it would slow every call.
+const maxPad = 255
+
+func (n *node) size() uint64   { return n.word >> 24 }
+func (n *node) pad() uint64    { return n.word >> 16 & maxPad }
+func (n *node) low() uint16    { return uint16(n.word) }
+func (n *node) isFree() bool   { return int32(n.before) >= 0 }
+func (n *node) handle() Handle { return Handle(n.after) | Handle(n.before)<<32 }
+
+func (n *node) asRange() Range {
+	return Range{Offset: n.start + n.pad(), Size: n.size() - n.pad(), Handle: n.handle()}
+}
+
+// NewTLSF returns an allocator with one region of size bytes, at offset 0.
+func NewTLSF(size uint64) (*TLSF, error) {
+	t := new(TLSF)
+	if _, err := t.AddRegion(size); err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// Allocate implements [Allocator]. It fails only if no free range fits.
+func (t *TLSF) Allocate(size, align uint64) (Range, error) {
+	if badRequest(size, align) {
+		return Range{}, requestError(size, align)
+	}
+	r, ok := t.Place(size, align, Fastest, 0)
+	if !ok {
+		return Range{}, ErrNoSpace
+	}
+	return r, nil
+}
+
+// Fit chooses among the free ranges that could hold a request.
+type Fit uint8
+
+const (
+	// Fastest takes a range that is sure to fit, without looking at any other.
+	Fastest Fit = iota
+	// Tightest first tries a bounded number of the smaller ranges that might fit.
+	Tightest
+)
+
+// tightProbes bounds the search of the Tightest fit.
+const tightProbes = 32
+
+// Place is Allocate with a choice of fit, and with a tag that the range keeps
+// for the caller. It reports false for a bad request as for a full allocator.
+func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
+	mask := max(align, 1) - 1
+	if size-1 >= MaxSize || align&mask != 0 || mask > MaxSize {
+		return Range{}, false
+	}
+	var i uint32
+	if fit == Tightest {
+		i = t.probe(size, mask, tightProbes)
+	}
+	if i == none {
+		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)]
+	}
+	if i == none {
+		i = t.probe(size, mask, len(t.nodes))
+	}
+	if i == none || len(t.nodes) > maxIndex-2 && !t.twoSpare() {
+		return Range{}, false
+	}
+
+	t.unlink(&t.nodes[i])
+	start, room := t.nodes[i].start, t.nodes[i].size()
+	pad := -start & mask
+	if pad > maxPad {
+		gap := i
+		i = t.split(gap, start+pad)
+		t.link(gap, pad)
+		start, room, pad = start+pad, room-pad, 0
+	}
+	taken := pad + size
+	if room > taken {
+		t.link(t.split(i, start+taken), room-taken)
+	}
+
+	t.serial++
+	t.count++
+	t.regions[start>>regionShift].live += size
+	h := makeHandle(i, t.serial)
+	n := &t.nodes[i]
+	n.word = taken<<24 | pad<<16 | uint64(tag)
+	n.after, n.before = uint32(h), uint32(h>>32)
+	return Range{Offset: start + pad, Size: size, Handle: h}, true
+}
+
+// probe examines up to limit free ranges, from the smallest bin that may serve.
+func (t *TLSF) probe(size, mask uint64, limit int) uint32 {
+	for bin := t.bins.next(binOf(size)); bin != noBin; bin = t.bins.next(bin + 1) {
+		for i := t.bins.head[bin]; i != none; i = t.nodes[i].after {
+			n := &t.nodes[i]
+			if -n.start&mask+size <= n.size() {
+				return i
+			}
+			if limit--; limit == 0 {
+				return none
+			}
+		}
+	}
+	return none
+}
+
+// Free implements [Allocator].
+func (t *TLSF) Free(h Handle) error {
+	i := uint32(h & maxIndex)
+	n := t.find(h)
+	if n == nil {
+		return ErrStale
+	}
+	size := n.size()
+	t.count--
+	t.regions[n.start>>regionShift].live -= size - n.pad()
+
+	// Both neighbours are loaded first, so that their cache misses overlap.
+	left, right := &t.nodes[n.left], &t.nodes[n.right]
+	leftFree, rightFree := left.isFree(), right.isFree()
+	if leftFree {
+		t.unlink(left)
+		size += left.size()
+		gone := n.left
+		n.start, n.left = left.start, left.left
+		t.nodes[n.left].right = i
+		left.after, t.spare = t.spare, gone
+	}
+	if rightFree {
+		t.unlink(right)
+		size += right.size()
+		gone := n.right
+		n.right = right.right
+		t.nodes[n.right].left = i
+		right.after, t.spare = t.spare, gone
+	}
+	t.link(i, size)
+	return nil
+}
+
+func (t *TLSF) find(h Handle) *node {
+	if i := int(h & maxIndex); i < len(t.nodes) && t.nodes[i].handle() == h {
+		return &t.nodes[i]
+	}
+	return nil
+}
+
+// Lookup implements [Allocator].
+func (t *TLSF) Lookup(h Handle) (Range, bool) {
+	if n := t.find(h); n != nil {
+		return n.asRange(), true
+	}
+	return Range{}, false
+}
+
+// Tag returns the tag of a live range.
+func (t *TLSF) Tag(h Handle) (tag uint16, ok bool) {
+	if n := t.find(h); n != nil {
+		return n.low(), true
+	}
+	return 0, false
+}
+
+// SetTag replaces the tag of a live range.
+func (t *TLSF) SetTag(h Handle, tag uint16) error {
+	n := t.find(h)
+	if n == nil {
+		return ErrStale
+	}
+	n.word = n.word&^0xffff | uint64(tag)
+	return nil
+}
+
+// split gives the part of node i from start onward to a new node. The caller
+// sets both sizes.
+func (t *TLSF) split(i uint32, start uint64) uint32 {
+	j := t.newNode()
+	n, m := &t.nodes[i], &t.nodes[j]
+	m.start, m.left, m.right = start, i, n.right
+	t.nodes[n.right].left = j
+	n.right = j
+	return j
+}
+
+func (t *TLSF) newNode() uint32 {
+	i := t.spare
+	if i == none {
+		t.nodes = append(t.nodes, node{})
+		return uint32(len(t.nodes) - 1)
+	}
+	t.spare = t.nodes[i].after
+	return i
+}
+
+func (t *TLSF) twoSpare() bool { return t.spare != none && t.nodes[t.spare].after != none }
+
+// link makes node i a free range of the given size.
+func (t *TLSF) link(i uint32, size uint64) {
+	n := &t.nodes[i]
+	bin := binOf(size)
+	if t.regions[n.start>>regionShift].closed {
+		bin = parked
+	}
+	first := t.bins.head[bin]
+	n.word = size<<24 | uint64(bin)
+	n.after, n.before = first, none
+	t.nodes[first].before = i
+	t.bins.head[bin] = i
+	t.bins.mark(bin)
+}
+
+func (t *TLSF) unlink(n *node) {
+	t.nodes[n.after].before = n.before
+	if n.before != none {
+		t.nodes[n.before].after = n.after
+		return
+	}
+	t.bins.setHead(uint(n.low()), n.after)
+}

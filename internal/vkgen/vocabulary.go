@@ -1,0 +1,152 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+)
+
+// term is an enum that package vk publishes, with its chosen constants.
+type term struct {
+	*enum
+	goName    string
+	constants []constant
+	named     bool // it gets a table of names for its String method
+}
+
+// constant is a value with its name in Go.
+type constant struct {
+	value
+	goName string
+}
+
+// readVocabulary reads the list of gfx/vk, which describes its own syntax.
+func readVocabulary(r *registry, path string) ([]*term, error) {
+	words, err := readList(path)
+	if err != nil {
+		return nil, err
+	}
+	var terms []*term
+	for _, word := range words {
+		if e := r.enums[word]; e != nil {
+			terms = append(terms, &term{enum: e, goName: e.stem()})
+			continue
+		}
+		if len(terms) == 0 {
+			return nil, fmt.Errorf("%s: %s is not an enum", path, word)
+		}
+		if err := terms[len(terms)-1].add(word); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	return terms, nil
+}
+
+func (t *term) add(entry string) error {
+	switch entry {
+	case "+names":
+		t.named = true
+	case "+core":
+		for _, v := range t.values {
+			if v.core {
+				t.addConstant(v, "")
+			}
+		}
+	default:
+		word, rename, _ := strings.Cut(entry, "=")
+		v, err := t.find(word)
+		if err != nil {
+			return err
+		}
+		t.addConstant(v, rename)
+	}
+	return nil
+}
+
+func (t *term) addConstant(v value, name string) {
+	if name == "" {
+		name = camel(strings.TrimSuffix(t.word(v), "_BLOCK"))
+	}
+	if t.name != "VkResult" {
+		name = t.goName + name
+	}
+	t.constants = append(t.constants, constant{v, name})
+}
+
+// vocabularyFiles generates the files of gfx/vk.
+func vocabularyFiles(r *registry, terms []*term) []*file {
+	constants := newFile(r, "constants_gen.go", "", "vk")
+	names := newFile(r, "names_gen.go", "", "vk")
+	formats := newFile(r, "formats_gen.go", "", "vk")
+	for _, t := range terms {
+		constants.line("// Values of [%s], from %s.\nconst (", t.goName, t.name)
+		for _, c := range t.constants {
+			constants.line("%s %s = %s // %s", c.goName, t.goName, t.literal(c.value), c.name)
+		}
+		constants.line(")\n")
+		if t.named {
+			t.writeNames(names)
+		}
+		if t.name == "VkFormat" {
+			t.writeFormats(formats, r.formats)
+		}
+	}
+	return []*file{constants, names, formats}
+}
+
+func (t *term) writeNames(f *file) {
+	f.line("// name returns Vulkan's word for one value, or nothing.")
+	f.line("func (v %s) name() string {\nswitch v {", t.goName)
+	for _, c := range t.constants {
+		f.line("case %s:\nreturn %q", c.goName, t.label(c.value))
+	}
+	f.line("}\nreturn \"\"\n}\n")
+}
+
+// label is what String prints: a result's whole name, since people search for
+// it, and only the telling part of any other.
+func (t *term) label(v value) string {
+	if t.name == "VkResult" {
+		return v.name
+	}
+	return t.word(v)
+}
+
+func (t *term) writeFormats(f *file, formats []xmlFormat) {
+	layouts := map[string]string{}
+	for _, format := range formats {
+		layouts[format.Name] = format.layout()
+	}
+	f.line("func (v Format) layout() formatLayout {\nswitch v {")
+	for _, c := range t.constants {
+		if layout := layouts[c.name]; layout != "" {
+			f.line("case %s:\nreturn formatLayout{%s}", c.goName, layout)
+		}
+	}
+	f.line("}\nreturn formatLayout{}\n}")
+}
+
+// layout spells the fields of a vk.formatLayout.
+func (x xmlFormat) layout() string {
+	if len(x.Planes) > 0 {
+		return "planar: true"
+	}
+	var fields []string
+	for _, c := range x.Components {
+		switch {
+		case c.Name == "S":
+			fields = append(fields, "stencil: 1")
+		case c.Name == "D" && c.Bits == "16":
+			fields = append(fields, "depth: 2")
+		case c.Name == "D": // 24 bits travel in 32
+			fields = append(fields, "depth: 4")
+		}
+	}
+	width, height := "1", "1"
+	if extent := strings.Split(x.Extent, ","); len(extent) == 3 {
+		width, height = extent[0], extent[1]
+	}
+	if fields == nil {
+		fields = []string{fmt.Sprint("color: ", x.Bytes)}
+	}
+	return strings.Join(append(fields, "width: "+width, "height: "+height), ", ")
+}

@@ -373,19 +373,19 @@ func (v Format) layout() formatLayout {
 		return formatLayout{color: 16, width: 12, height: 12}
 	case FormatASTC12x12Srgb:
 		return formatLayout{color: 16, width: 12, height: 12}
-	case FormatG8B8G8R8422Unorm:
+	case FormatG8B8G8R8_422Unorm:
 		return formatLayout{color: 4, width: 2, height: 1}
-	case FormatB8G8R8G8422Unorm:
+	case FormatB8G8R8G8_422Unorm:
 		return formatLayout{color: 4, width: 2, height: 1}
-	case FormatG8B8R83PLANE420Unorm:
+	case FormatG8B8R8_3Plane420Unorm:
 		return formatLayout{planar: true}
-	case FormatG8B8R82PLANE420Unorm:
+	case FormatG8B8R8_2Plane420Unorm:
 		return formatLayout{planar: true}
-	case FormatG8B8R83PLANE422Unorm:
+	case FormatG8B8R8_3Plane422Unorm:
 		return formatLayout{planar: true}
-	case FormatG8B8R82PLANE422Unorm:
+	case FormatG8B8R8_2Plane422Unorm:
 		return formatLayout{planar: true}
-	case FormatG8B8R83PLANE444Unorm:
+	case FormatG8B8R8_3Plane444Unorm:
 		return formatLayout{planar: true}
 	case FormatR10X6UnormPack16:
 		return formatLayout{color: 2, width: 1, height: 1}
@@ -393,19 +393,19 @@ func (v Format) layout() formatLayout {
 		return formatLayout{color: 4, width: 1, height: 1}
 	case FormatR10X6G10X6B10X6A10X6Unorm4Pack16:
 		return formatLayout{color: 8, width: 1, height: 1}
-	case FormatG10X6B10X6G10X6R10X6422Unorm4Pack16:
+	case FormatG10X6B10X6G10X6R10X6_422Unorm4Pack16:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatB10X6G10X6R10X6G10X6422Unorm4Pack16:
+	case FormatB10X6G10X6R10X6G10X6_422Unorm4Pack16:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatG10X6B10X6R10X63PLANE420Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_3Plane420Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG10X6B10X6R10X62PLANE420Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_2Plane420Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG10X6B10X6R10X63PLANE422Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_3Plane422Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG10X6B10X6R10X62PLANE422Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_2Plane422Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG10X6B10X6R10X63PLANE444Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_3Plane444Unorm3Pack16:
 		return formatLayout{planar: true}
 	case FormatR12X4UnormPack16:
 		return formatLayout{color: 2, width: 1, height: 1}
@@ -413,41 +413,41 @@ func (v Format) layout() formatLayout {
 		return formatLayout{color: 4, width: 1, height: 1}
 	case FormatR12X4G12X4B12X4A12X4Unorm4Pack16:
 		return formatLayout{color: 8, width: 1, height: 1}
-	case FormatG12X4B12X4G12X4R12X4422Unorm4Pack16:
+	case FormatG12X4B12X4G12X4R12X4_422Unorm4Pack16:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatB12X4G12X4R12X4G12X4422Unorm4Pack16:
+	case FormatB12X4G12X4R12X4G12X4_422Unorm4Pack16:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatG12X4B12X4R12X43PLANE420Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_3Plane420Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG12X4B12X4R12X42PLANE420Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_2Plane420Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG12X4B12X4R12X43PLANE422Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_3Plane422Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG12X4B12X4R12X42PLANE422Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_2Plane422Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG12X4B12X4R12X43PLANE444Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_3Plane444Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG16B16G16R16422Unorm:
+	case FormatG16B16G16R16_422Unorm:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatB16G16R16G16422Unorm:
+	case FormatB16G16R16G16_422Unorm:
 		return formatLayout{color: 8, width: 2, height: 1}
-	case FormatG16B16R163PLANE420Unorm:
+	case FormatG16B16R16_3Plane420Unorm:
 		return formatLayout{planar: true}
-	case FormatG16B16R162PLANE420Unorm:
+	case FormatG16B16R16_2Plane420Unorm:
 		return formatLayout{planar: true}
-	case FormatG16B16R163PLANE422Unorm:
+	case FormatG16B16R16_3Plane422Unorm:
 		return formatLayout{planar: true}
-	case FormatG16B16R162PLANE422Unorm:
+	case FormatG16B16R16_2Plane422Unorm:
 		return formatLayout{planar: true}
-	case FormatG16B16R163PLANE444Unorm:
+	case FormatG16B16R16_3Plane444Unorm:
 		return formatLayout{planar: true}
-	case FormatG8B8R82PLANE444Unorm:
+	case FormatG8B8R8_2Plane444Unorm:
 		return formatLayout{planar: true}
-	case FormatG10X6B10X6R10X62PLANE444Unorm3Pack16:
+	case FormatG10X6B10X6R10X6_2Plane444Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG12X4B12X4R12X42PLANE444Unorm3Pack16:
+	case FormatG12X4B12X4R12X4_2Plane444Unorm3Pack16:
 		return formatLayout{planar: true}
-	case FormatG16B16R162PLANE444Unorm:
+	case FormatG16B16R16_2Plane444Unorm:
 		return formatLayout{planar: true}
 	case FormatA4R4G4B4UnormPack16:
 		return formatLayout{color: 2, width: 1, height: 1}

@@ -45,8 +45,13 @@ func generate(r *registry, root string) (map[string][]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	apiDir := filepath.Join(root, "internal", "vkapi")
+	a, err := readAPI(r, terms, apiDir)
+	if err != nil {
+		return nil, err
+	}
 	sources := map[string][]byte{}
-	for dir, files := range map[string][]*file{vkDir: vocabularyFiles(r, terms)} {
+	for dir, files := range map[string][]*file{vkDir: vocabularyFiles(r, terms), apiDir: a.files()} {
 		for _, f := range files {
 			if sources[filepath.Join(dir, f.name)], err = f.source(); err != nil {
 				return nil, err

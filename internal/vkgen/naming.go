@@ -54,7 +54,7 @@ func (e *enum) literal(v value) string {
 // camel turns BC1_RGB_UNORM into BC1RGBUnorm. Acronyms and words with digits
 // keep their case, as Go's style has it.
 func camel(words string) string {
-	var b strings.Builder
+	name := ""
 	for word := range strings.SplitSeq(words, "_") {
 		keep := acronyms.MatchString(word) ||
 			strings.ContainsAny(word, "0123456789") && !isWordAndNumber(word)
@@ -62,14 +62,21 @@ func camel(words string) string {
 			first := strings.IndexFunc(word, unicode.IsLetter) + 1
 			word = word[:first] + strings.ToLower(word[first:])
 		}
-		b.WriteString(word)
+		if name != "" && isDigit(name[len(name)-1]) && isDigit(word[0]) {
+			name += "_" // R8_422 must not read as R8422
+		}
+		name += word
 	}
-	return b.String()
+	return name
 }
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+func upperFirst(name string) string { return strings.ToUpper(name[:1]) + name[1:] }
 
 // isWordAndNumber is true of PACK32 and UINT16, and false of ETC2 and R8G8.
 func isWordAndNumber(word string) bool {
-	for _, start := range []string{"PACK", "UINT", "FLOAT"} {
+	for _, start := range []string{"PACK", "PLANE", "UINT", "FLOAT"} {
 		if strings.HasPrefix(strings.TrimLeft(word, "0123456789"), start) {
 			return true
 		}

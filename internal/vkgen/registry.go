@@ -48,7 +48,6 @@ type xmlType struct {
 	Category string    `xml:"category,attr"`
 	NameAttr string    `xml:"name,attr"`
 	Alias    string    `xml:"alias,attr"`
-	Requires string    `xml:"requires,attr"`
 	Name     string    `xml:"name"`
 	Base     string    `xml:"type"`
 	Text     string    `xml:",chardata"`
@@ -72,7 +71,9 @@ type xmlCommand struct {
 	Proto  xmlDecl   `xml:"proto"`
 	Params []xmlDecl `xml:"param"`
 
-	aliases []string
+	aliases    []string
+	since      string // the core version that has it, if any
+	onInstance bool   // it belongs to an instance extension
 }
 
 type xmlEnums struct {
@@ -94,10 +95,12 @@ type xmlEnum struct {
 }
 
 type xmlFeature struct {
-	API       string    `xml:"api,attr"`
-	Supported string    `xml:"supported,attr"`
-	Number    string    `xml:"number,attr"`
-	Values    []xmlEnum `xml:"require>enum"`
+	API       string       `xml:"api,attr"`
+	Supported string       `xml:"supported,attr"`
+	Number    string       `xml:"number,attr"`
+	Type      string       `xml:"type,attr"`
+	Values    []xmlEnum    `xml:"require>enum"`
+	Commands  []xmlCommand `xml:"require>command"`
 }
 
 type xmlFormat struct {
@@ -133,7 +136,7 @@ func loadRegistry(path string) (*registry, error) {
 		formats:  doc.Formats,
 	}
 	r.addTypes(doc.Types)
-	r.addCommands(doc.Commands)
+	r.addCommands(&doc)
 	r.addEnums(&doc)
 	header := r.types["VK_HEADER_VERSION"]
 	if header == nil {
@@ -157,17 +160,29 @@ func (r *registry) addTypes(types []xmlType) {
 	}
 }
 
-func (r *registry) addCommands(commands []xmlCommand) {
-	for _, c := range commands {
+func (r *registry) addCommands(doc *xmlRegistry) {
+	for _, c := range doc.Commands {
 		if c.Alias == "" && forVulkan(c.API) {
 			c.Name = c.Proto.Name
 			c.Params = slices.DeleteFunc(c.Params, otherAPI)
 			r.commands[c.Name] = &c
 		}
 	}
-	for _, c := range commands {
+	for _, c := range doc.Commands {
 		if target := r.commands[c.Alias]; target != nil {
 			target.aliases = append(target.aliases, c.Name)
+		}
+	}
+	for _, feature := range slices.Concat(doc.Features, doc.Extensions) {
+		for _, required := range feature.Commands {
+			c := r.commands[required.Name]
+			if c == nil || !forVulkan(feature.API) {
+				continue
+			}
+			c.onInstance = c.onInstance || feature.Type == "instance"
+			if feature.API != "" && c.since == "" {
+				c.since = feature.Number
+			}
 		}
 	}
 }

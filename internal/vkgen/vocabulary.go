@@ -74,9 +74,9 @@ func (t *term) addConstant(v value, name string) {
 
 // vocabularyFiles generates the files of gfx/vk.
 func vocabularyFiles(r *registry, terms []*term) []*file {
-	constants := newFile(r, "constants_gen.go", "", "vk")
-	names := newFile(r, "names_gen.go", "", "vk")
-	formats := newFile(r, "formats_gen.go", "", "vk")
+	constants := newFile(r, "constants_gen.go", "vk")
+	names := newFile(r, "names_gen.go", "vk")
+	formats := newFile(r, "formats_gen.go", "vk")
 	for _, t := range terms {
 		constants.line("// Values of [%s], from %s.\nconst (", t.goName, t.name)
 		for _, c := range t.constants {

@@ -1,0 +1,10 @@
+// Package window opens the demo's window with GLFW. In a build without cgo,
+// [Open] always fails.
+package window
+
+// Input is what the user did since the last [Window.Poll].
+type Input struct {
+	Quit             bool // Esc, or the close button
+	ToggleCompaction bool // C
+	ToggleOverlay    bool // O
+}

@@ -1,0 +1,145 @@
+package gfxtest
+
+import (
+	"math"
+
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/driver"
+)
+
+// dependency is what a barrier means for transfers, the only work that this
+// device does.
+type dependency struct {
+	waits, blocks bool // it follows earlier transfers; later transfers follow it
+	chains        bool // it follows something, so it can extend an earlier barrier
+	flushes       bool // it makes earlier transfer writes available
+	// It makes available writes visible to later transfers.
+	showsReads, showsWrites bool
+
+	srcFamily, dstFamily uint32
+}
+
+func dependencyOf(b *driver.Barrier) dependency {
+	const transfers = vk.PipelineStageTransfer | vk.PipelineStageAllCommands
+	const (
+		reads  = driver.AccessTransferRead | driver.AccessMemoryRead
+		writes = driver.AccessTransferWrite | driver.AccessMemoryWrite
+	)
+	return dependency{
+		waits:       b.SrcStage&(transfers|vk.PipelineStageBottomOfPipe) != 0,
+		blocks:      b.DstStage&(transfers|vk.PipelineStageTopOfPipe) != 0,
+		chains:      b.SrcStage&^(vk.PipelineStageTopOfPipe|vk.PipelineStageHost) != 0,
+		flushes:     b.SrcStage&transfers != 0 && b.SrcAccess&writes != 0,
+		showsReads:  b.DstStage&transfers != 0 && b.DstAccess&reads != 0,
+		showsWrites: b.DstStage&transfers != 0 && b.DstAccess&writes != 0,
+		srcFamily:   b.SrcFamily, dstFamily: b.DstFamily,
+	}
+}
+
+func (d *dependency) changesHands() bool { return d.srcFamily != d.dstFamily }
+
+func stagesAllowed(family uint32, stages vk.PipelineStage) bool {
+	const anyQueue = vk.PipelineStageTopOfPipe | vk.PipelineStageTransfer | vk.PipelineStageBottomOfPipe |
+		vk.PipelineStageHost | vk.PipelineStageAllCommands
+	return stages != 0 && (family == mainFamily || stages&^anyQueue == 0)
+}
+
+func accessAllowed(stages vk.PipelineStage, access driver.Access) bool {
+	const transfer = driver.AccessTransferRead | driver.AccessTransferWrite
+	return (access&transfer == 0 || stages&(vk.PipelineStageTransfer|vk.PipelineStageAllCommands) != 0) &&
+		(access&driver.AccessHostRead == 0 || stages&vk.PipelineStageHost != 0)
+}
+
+func (g *gpu) CmdBarrier(cmd vk.CommandBuffer, b driver.Barrier) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	c := g.recording(cmd)
+	if c == nil || !g.checkBarrier(c, &b) {
+		return
+	}
+	dep := dependencyOf(&b)
+	c.ops = append(c.ops, op{kind: opBarrier, dependency: dep, global: len(b.Buffers)+len(b.Images) == 0})
+	for _, r := range b.Buffers {
+		if buf := g.buffers.get(r.Buffer); buf != nil && r.Size == math.MaxUint64 && r.Offset < buf.size {
+			r.Size = buf.size - r.Offset // VK_WHOLE_SIZE
+		}
+		if side, ok := g.bufferOperand(r.Buffer, r.Offset, r.Size, 0); ok && g.checkHandover(g.resource(r.Buffer, 0), &dep) {
+			c.ops = append(c.ops, op{kind: opBufferBarrier, dependency: dep, dst: side})
+		}
+	}
+	for _, t := range b.Images {
+		g.recordTransition(c, &dep, t)
+	}
+}
+
+func (g *gpu) checkBarrier(c *commands, b *driver.Barrier) bool {
+	switch {
+	case !stagesAllowed(c.family, b.SrcStage) || !stagesAllowed(c.family, b.DstStage):
+		g.violate("barrier has stages %#x and %#x, which family %d cannot do", uint32(b.SrcStage), uint32(b.DstStage), c.family)
+	case !accessAllowed(b.SrcStage, b.SrcAccess) || !accessAllowed(b.DstStage, b.DstAccess):
+		g.violate("barrier has an access that its stages cannot make")
+	case b.SrcFamily != b.DstFamily && (!g.hasFamily(b.SrcFamily) || !g.hasFamily(b.DstFamily)):
+		g.violate("barrier passes ownership from family %d to %d, and one does not exist", b.SrcFamily, b.DstFamily)
+	default:
+		return true
+	}
+	return false
+}
+
+func (g *gpu) checkHandover(r *resource, dep *dependency) bool {
+	if dep.changesHands() && !r.exclusive {
+		g.violate("%v is shared concurrently, so it has no owner to change", r)
+		return false
+	}
+	return true
+}
+
+// usageFor returns the usages of which an image needs one to be in a layout.
+func usageFor(layout vk.ImageLayout) vk.ImageUsage {
+	switch layout {
+	case vk.ImageLayoutTransferSrc:
+		return vk.ImageUsageTransferSrc
+	case vk.ImageLayoutTransferDst:
+		return vk.ImageUsageTransferDst
+	case vk.ImageLayoutShaderReadOnly:
+		return vk.ImageUsageSampled | vk.ImageUsageInputAttachment
+	case vk.ImageLayoutColorAttachment:
+		return vk.ImageUsageColorAttachment
+	case vk.ImageLayoutDepthStencilAttachment:
+		return vk.ImageUsageDepthStencilAttachment
+	}
+	return ^vk.ImageUsage(0)
+}
+
+func (g *gpu) recordTransition(c *commands, dep *dependency, t driver.ImageTransition) {
+	im := use(g, &g.images, t.Image)
+	if im == nil || !g.bound(&im.resource) || !g.checkHandover(&im.resource, dep) {
+		return
+	}
+	// VK_REMAINING_MIP_LEVELS and VK_REMAINING_ARRAY_LAYERS.
+	if t.Levels == math.MaxUint32 {
+		t.Levels = im.info.Levels - min(t.Level, im.info.Levels)
+	}
+	if t.Layers == math.MaxUint32 {
+		t.Layers = im.info.Layers - min(t.Layer, im.info.Layers)
+	}
+	switch {
+	case t.Aspect != im.info.Format.Aspects():
+		g.violate("barrier on %v must name all of its aspects", im)
+	case !im.has(t.Aspect&-t.Aspect, t.Level, t.Levels, t.Layer, t.Layers):
+		g.violate("%v has no subresources %+v", im, t)
+	case initial(t.To):
+		g.violate("%v cannot enter layout %v", im, t.To)
+	case im.info.Usage&usageFor(t.From) == 0 || im.info.Usage&usageFor(t.To) == 0:
+		g.violate("%v lacks the usage for layout %v or %v", im, t.From, t.To)
+	default:
+		for aspect := range aspects(t.Aspect) {
+			for level := range t.Levels {
+				box := driver.ImageBox{Aspect: aspect, Level: t.Level + level, Layer: t.Layer, Layers: t.Layers}
+				c.ops = append(c.ops, op{
+					kind: opImageBarrier, dependency: *dep, from: t.From, to: t.To, dst: operand{image: t.Image, box: box},
+				})
+			}
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package gfxtest
+
+import "example.com/vkframe/gfx/vk"
+
+// discarded fills a subresource whose contents a transition has thrown away.
+const discarded = 0xDD
+
+// execute runs an op. One whose resources are gone, which was reported when
+// they went, does nothing.
+func (g *gpu) execute(o *op) {
+	if o.kind == opImageBarrier {
+		g.transition(o)
+		return
+	}
+	from, to := g.resource(o.src.buffer, o.src.image), g.resource(o.dst.buffer, o.dst.image)
+	if from == nil || to == nil {
+		return
+	}
+	src, dst := g.bytes(from), g.bytes(to)
+	if src == nil || dst == nil {
+		return
+	}
+	srcImage, dstImage := g.images.get(o.src.image), g.images.get(o.dst.image)
+	for layer := uint32(0); dstImage != nil && layer < o.dst.box.Layers; layer++ {
+		dstImage.sub(o.dst.box.Aspect, o.dst.box.Level, o.dst.box.Layer+layer).written = true
+	}
+	var n uint64
+	switch o.kind {
+	case opCopyBuffer:
+		n = uint64(copy(dst[o.dst.at.lo:o.dst.at.hi], src[o.src.at.lo:]))
+	case opBufferToImage:
+		dstImage.runs(o.dst.box, func(at interval) { n += uint64(copy(dst[at.lo:at.hi], src[o.src.at.lo+n:])) })
+	case opImageToBuffer:
+		srcImage.runs(o.src.box, func(at interval) { n += uint64(copy(dst[o.dst.at.lo+n:], src[at.lo:at.hi])) })
+	case opCopyImage:
+		// The images may differ in size, so their runs need not match.
+		g.scratch = g.scratch[:0]
+		srcImage.runs(o.src.box, func(at interval) { g.scratch = append(g.scratch, src[at.lo:at.hi]...) })
+		dstImage.runs(o.dst.box, func(at interval) { n += uint64(copy(dst[at.lo:at.hi], g.scratch[n:])) })
+	case opBlit:
+		dstImage.blit(dst, o.src.box, o.dst.box, o.linear)
+		g.counts.Blits++
+		return
+	}
+	g.counts.Copies++
+	g.counts.BytesCopied += n
+}
+
+func (g *gpu) transition(o *op) {
+	im, box := g.images.get(o.dst.image), o.dst.box
+	if im == nil {
+		return
+	}
+	for layer := range box.Layers {
+		sub := im.sub(box.Aspect, box.Level, box.Layer+layer)
+		sub.current = o.to
+		// What was never written is left alone, so that it costs no memory.
+		if o.from != vk.ImageLayoutUndefined || !sub.written {
+			continue
+		}
+		sub.written = false
+		if bytes := g.bytes(&im.resource); bytes != nil {
+			for i := sub.at.lo; i < sub.at.hi; i++ {
+				bytes[i] = discarded
+			}
+		}
+	}
+}

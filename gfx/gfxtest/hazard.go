@@ -1,0 +1,174 @@
+package gfxtest
+
+// This file finds accesses that nothing orders. A queue numbers its barriers,
+// and each access is stamped with the number of the last one before it, its
+// epoch. A barrier on all memory then costs nothing but to raise a few marks.
+
+// barriers sums up the barriers submitted to a queue. Each mark covers the
+// epochs below it.
+type barriers struct {
+	epoch     uint64
+	drained   uint64 // a barrier waits for these accesses
+	ordered   uint64 // later transfers wait for them
+	available uint64 // these writes are available
+	// Writes that were available in these epochs are visible to transfers.
+	readable, writable uint64
+	// So are these writes, which were available by a barrier on all memory.
+	allReadable, allWritable uint64
+}
+
+// pass applies the part of a barrier that is not about one resource.
+func (b *barriers) pass(d *dependency, global bool) {
+	b.epoch++
+	if d.waits {
+		b.drained = b.epoch
+	}
+	if d.blocks && d.chains {
+		b.ordered = b.drained
+	}
+	if !global {
+		return
+	}
+	if d.flushes {
+		b.available = b.epoch
+	}
+	if d.chains && d.showsReads {
+		b.readable, b.allReadable = b.epoch, b.available
+	}
+	if d.chains && d.showsWrites {
+		b.writable, b.allWritable = b.epoch, b.available
+	}
+}
+
+// stamp says when an access was submitted.
+type stamp struct {
+	family            uint32
+	submission, epoch uint64
+}
+
+// write is a write, with what barriers on its own range have done for it.
+type write struct {
+	stamp
+	availableIn        uint64 // an epoch; zero until it is made available
+	readable, writable bool
+}
+
+// history holds the latest accesses to each byte of a resource.
+type history struct {
+	writes spans[write]
+	reads  [queueCount]spans[stamp]
+}
+
+func (h *history) emptied() history {
+	return history{h.writes[:0], [queueCount]spans[stamp]{h.reads[0][:0], h.reads[1][:0]}}
+}
+
+func (g *gpu) now(family uint32) stamp {
+	q := &g.queues[family]
+	return stamp{family: family, submission: q.last[family], epoch: q.epoch}
+}
+
+// settled reports whether a semaphore or a wait by the host puts an access
+// wholly before what is now submitted to a family.
+func (g *gpu) settled(family uint32, s stamp) bool {
+	return s.submission <= max(g.seen[s.family], g.queues[family].follows[s.family])
+}
+
+func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earlier stamp) bool {
+	missing := "barrier"
+	if earlier.family != family {
+		missing = "semaphore"
+	}
+	g.violate("%s hazard on bytes [%d, %d) of %v: no %s orders it after submission %d of family %d",
+		kind, at.lo, at.hi, r, missing, earlier.submission, earlier.family)
+	return false
+}
+
+// afterWrites checks that each write to a range is settled, or else is on this
+// queue and safe.
+func (g *gpu) afterWrites(kind string, family uint32, r *resource, at interval, safe func(write) bool) bool {
+	for _, s := range r.writes.overlapping(at) {
+		if w := s.value; !g.settled(family, w.stamp) && (w.family != family || !safe(w)) {
+			return g.hazard(kind, family, r, at, w.stamp)
+		}
+	}
+	return true
+}
+
+// afterReads checks that each read of a range is settled, or else is on this
+// queue in an epoch below mark.
+func (g *gpu) afterReads(family uint32, r *resource, at interval, mark uint64) bool {
+	for _, reads := range r.reads {
+		for _, s := range reads.overlapping(at) {
+			if !g.settled(family, s.value) && (s.value.family != family || s.value.epoch >= mark) {
+				return g.hazard("write-after-read", family, r, at, s.value)
+			}
+		}
+	}
+	return true
+}
+
+func (w write) availableBy(epoch uint64) bool { return w.availableIn != 0 && w.availableIn <= epoch }
+
+// read records a transfer's read, and reports whether it is safe.
+func (g *gpu) read(family uint32, r *resource, at interval) bool {
+	q := &g.queues[family]
+	r.reads[family].set(at, g.now(family))
+	return g.afterWrites("read-after-write", family, r, at, func(w write) bool {
+		return w.readable || w.epoch < q.allReadable || w.availableBy(q.readable)
+	})
+}
+
+// write records a transfer's write, and reports whether it is safe.
+func (g *gpu) write(family uint32, r *resource, at interval) bool {
+	q := &g.queues[family]
+	ok := g.afterReads(family, r, at, q.ordered) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
+		// A write that was safely read is safe to overwrite after that read.
+		return w.writable || w.epoch < q.allWritable || w.availableBy(q.writable) || r.readSince(w, at)
+	})
+	r.writes.set(at, write{stamp: g.now(family)})
+	return ok
+}
+
+// readSince reports whether w's queue has read some of a range after w.
+func (h *history) readSince(w write, at interval) bool {
+	for _, s := range h.reads[w.family].overlapping(at) {
+		if s.value.epoch > w.epoch || w.readable && s.value.epoch == w.epoch {
+			return true
+		}
+	}
+	return false
+}
+
+// publish applies a barrier to the writes in its own range.
+func (g *gpu) publish(family uint32, r *resource, at interval, d *dependency) {
+	q := &g.queues[family]
+	writes := r.writes.cut(at)
+	for i := range writes {
+		w := &writes[i].value
+		if w.family != family {
+			continue
+		}
+		if w.availableIn == 0 && (d.flushes || w.epoch < q.available) {
+			w.availableIn = q.epoch
+		}
+		if w.availableIn != 0 && d.chains {
+			w.readable, w.writable = w.readable || d.showsReads, w.writable || d.showsWrites
+		}
+	}
+}
+
+// relayout records a change of layout, which writes a subresource between the
+// two halves of its barrier, and reports whether that is safe.
+func (g *gpu) relayout(family uint32, r *resource, at interval, d *dependency) bool {
+	q := &g.queues[family]
+	var drained uint64
+	if d.chains {
+		drained = q.drained
+	}
+	ok := g.afterReads(family, r, at, drained) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
+		return d.chains && w.availableIn != 0
+	})
+	r.writes.set(at, write{stamp: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
+	return ok
+}

@@ -77,12 +77,12 @@ func New(t TB, cfg Config) *Device {
 
 	d := &Device{gpu: g, host: vk.Host{
 		Instance: 1, PhysicalDevice: 1, Device: 1, Features: g.cfg.Features, Emulator: g,
-		Queue: queueHandle(mainFamily), QueueFamily: mainFamily, QueueLock: new(sync.Mutex),
+		Queue: queueHandle(mainFamily), QueueFamily: mainFamily,
 	}}
 	if g.cfg.TransferQueue {
 		d.host.TransferQueue, d.host.TransferQueueFamily = queueHandle(transferFamily), transferFamily
-		d.host.TransferQueueLock = new(sync.Mutex)
 	}
+	d.host = withLocks(d.host)
 	if t != nil {
 		t.Cleanup(func() { _ = d.Close() }) // Close has told t already.
 	}

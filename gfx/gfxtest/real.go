@@ -1,0 +1,46 @@
+package gfxtest
+
+import (
+	"sync"
+	"testing"
+
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/driver"
+)
+
+// Real opens the machine's Vulkan driver, preferring a real GPU to a software
+// one, under the validation layer with synchronization validation. Each message
+// from the layer fails t. A missing driver or layer stops t and never skips it.
+//
+// The device is destroyed when t ends, after the cleanups registered later, and
+// any Vulkan object still alive then fails t. As with [Device.Host], each queue
+// comes with a lock.
+func Real(t testing.TB) vk.Host {
+	t.Helper()
+	opened, err := driver.Open(driver.OpenOptions{
+		Validate: func(message string) { t.Errorf("gfxtest: %s%s", message, callers()) },
+	})
+	if err != nil {
+		t.Fatalf("gfxtest: %v", err)
+	}
+	t.Cleanup(opened.Close)
+	return withLocks(opened.Host)
+}
+
+func withLocks(host vk.Host) vk.Host {
+	host.QueueLock = new(sync.Mutex)
+	if host.TransferQueue != 0 {
+		host.TransferQueueLock = new(sync.Mutex)
+	}
+	return host
+}
+
+// Each runs test as four subtests, each with a device of its own: "discrete",
+// "unified" and "harsh" on those presets, and "real" on [Real].
+func Each(t *testing.T, test func(t *testing.T, host vk.Host)) {
+	t.Helper()
+	for _, cfg := range []Config{Discrete(), Unified(), Harsh()} {
+		t.Run(cfg.Name, func(t *testing.T) { test(t, New(t, cfg).Host()) })
+	}
+	t.Run("real", func(t *testing.T) { test(t, Real(t)) })
+}

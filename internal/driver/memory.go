@@ -1,0 +1,86 @@
+package driver
+
+import (
+	"unsafe"
+
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/vkapi"
+)
+
+// largestMapping is more than any address space holds, and still a valid length.
+const largestMapping = 1 << 56
+
+func (d *vulkan) AllocateMemory(info MemoryInfo) (vk.DeviceMemory, error) {
+	s := d.borrow()
+	defer d.giveBack(s)
+	s.allocate = vkapi.MemoryAllocateInfo{
+		SType:           vkapi.StructureTypeMemoryAllocateInfo,
+		PNext:           s.allocationChain(info, d.info.Features.MemoryPriority),
+		AllocationSize:  info.Size,
+		MemoryTypeIndex: uint32(info.Type),
+	}
+	result := d.calls.AllocateMemory(d.device, &s.allocate, &s.memory)
+	s.allocate.PNext, s.dedicated.PNext, s.allocateFlags.PNext, s.priority.PNext = nil, nil, nil, nil
+	return created(result, &s.memory)
+}
+
+// allocationChain links the structures that info calls for in front of its own.
+func (s *scratch) allocationChain(info MemoryInfo, prioritized bool) unsafe.Pointer {
+	next := info.Next
+	if info.Buffer != 0 || info.Image != 0 {
+		s.dedicated = vkapi.MemoryDedicatedAllocateInfo{
+			SType: vkapi.StructureTypeMemoryDedicatedAllocateInfo, PNext: next, Buffer: info.Buffer, Image: info.Image,
+		}
+		next = unsafe.Pointer(&s.dedicated)
+	}
+	if info.DeviceAddress {
+		s.allocateFlags = vkapi.MemoryAllocateFlagsInfo{
+			SType: vkapi.StructureTypeMemoryAllocateFlagsInfo, PNext: next, Flags: vkapi.MemoryAllocateDeviceAddress,
+		}
+		next = unsafe.Pointer(&s.allocateFlags)
+	}
+	if prioritized {
+		s.priority = vkapi.MemoryPriorityAllocateInfo{
+			SType: vkapi.StructureTypeMemoryPriorityAllocateInfo, PNext: next, Priority: info.Priority,
+		}
+		next = unsafe.Pointer(&s.priority)
+	}
+	return next
+}
+
+func (d *vulkan) FreeMemory(memory vk.DeviceMemory) { d.calls.FreeMemory(d.device, memory) }
+
+func (d *vulkan) MapMemory(memory vk.DeviceMemory, size uint64) ([]byte, error) {
+	if size > largestMapping {
+		return nil, vk.ErrorMemoryMapFailed
+	}
+	s := d.borrow()
+	defer d.giveBack(s)
+	address, err := created(d.calls.MapMemory(d.device, memory, 0, vkapi.WholeSize, 0, &s.mapping), &s.mapping)
+	s.mapping = nil
+	if err != nil {
+		return nil, err
+	}
+	if address == nil {
+		return nil, vk.ErrorMemoryMapFailed
+	}
+	return unsafe.Slice((*byte)(address), size), nil
+}
+
+func (d *vulkan) FlushMemory(memory vk.DeviceMemory, offset, size uint64) error {
+	s := d.borrow()
+	defer d.giveBack(s)
+	s.mappedRange = mappedRange(memory, offset, size)
+	return d.calls.FlushMappedMemoryRanges(d.device, 1, &s.mappedRange).Err()
+}
+
+func (d *vulkan) InvalidateMemory(memory vk.DeviceMemory, offset, size uint64) error {
+	s := d.borrow()
+	defer d.giveBack(s)
+	s.mappedRange = mappedRange(memory, offset, size)
+	return d.calls.InvalidateMappedMemoryRanges(d.device, 1, &s.mappedRange).Err()
+}
+
+func mappedRange(memory vk.DeviceMemory, offset, size uint64) vkapi.MappedMemoryRange {
+	return vkapi.MappedMemoryRange{SType: vkapi.StructureTypeMappedMemoryRange, Memory: memory, Offset: offset, Size: size}
+}

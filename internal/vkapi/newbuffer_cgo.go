@@ -1,0 +1,41 @@
+//go:build cgo
+
+package vkapi
+
+// #include "newbuffer.h"
+import "C"
+
+import (
+	"unsafe"
+
+	"example.com/vkframe/gfx/vk"
+)
+
+// NewBuffer creates a buffer and asks what it needs. It works on a copy of info,
+// which can therefore be on the stack.
+//
+// Engines make buffers by the thousand, so both Vulkan calls share one trip
+// into C, and their structures live on the C stack.
+func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (vk.Buffer, Needs, vk.Result) {
+	return c.newBuffer(device, info, uintptr(info.PNext), uintptr(unsafe.Pointer(info.PQueueFamilyIndices)))
+}
+
+//go:uintptrescapes
+func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, families uintptr) (vk.Buffer, Needs, vk.Result) {
+	made := C.vkapi_new_buffer(
+		C.uintptr_t(c.procs[vkCreateBuffer]), C.uintptr_t(c.procs[vkGetBufferMemoryRequirements2]), C.uintptr_t(device),
+		C.BufferCreateInfo{
+			sType:                 C.uint32_t(info.SType),
+			pNext:                 C.uintptr_t(next),
+			flags:                 C.uint32_t(info.Flags),
+			size:                  C.uint64_t(info.Size),
+			usage:                 C.uint32_t(info.Usage),
+			sharingMode:           C.uint32_t(info.SharingMode),
+			queueFamilyIndexCount: C.uint32_t(info.QueueFamilyIndexCount),
+			pQueueFamilyIndices:   C.uintptr_t(families),
+		})
+	return vk.Buffer(made.buffer), Needs{
+		Size: uint64(made.size), Alignment: uint64(made.alignment), TypeBits: uint32(made.typeBits),
+		PrefersDedicated: made.prefersDedicated != 0, RequiresDedicated: made.requiresDedicated != 0,
+	}, vk.Result(made.result)
+}

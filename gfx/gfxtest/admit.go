@@ -86,9 +86,7 @@ func (g *gpu) retain(family uint32, side *operand) bool {
 			uint64(side.buffer)|uint64(side.image))
 		return false
 	}
-	if g.seen.covers(r.lastUse) {
-		r.history = r.emptied()
-	}
+	r.memory.forget(g.seen)
 	r.lastUse.join(g.queues[family].last)
 	r.memory.lastUse.join(r.lastUse)
 	return true

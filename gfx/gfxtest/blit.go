@@ -36,55 +36,66 @@ func (im *image) surface(bytes []byte, box driver.ImageBox, layer uint32) surfac
 	}
 }
 
+// texel returns the bytes at a position in the level.
 func (s *surface) texel(p xyz) []byte {
-	i := ((s.origin[2]+p[2])*s.level[1]+s.origin[1]+p[1])*s.level[0] + s.origin[0] + p[0]
-	return s.bytes[i*s.texelBytes:][:s.texelBytes]
+	return s.bytes[((p[2]*s.level[1]+p[1])*s.level[0]+p[0])*s.texelBytes:][:s.texelBytes]
 }
 
 // at returns the position of the ith texel in a box of size p.
 func (p xyz) at(i uint64) xyz { return xyz{i % p[0], i / p[0] % p[1], i / p[0] / p[1]} }
 
-// blit scales with a box filter where it can average, and else takes the nearest.
+// blit samples the source at the centre of each destination texel. Formats that
+// it cannot average take the nearest texel, whatever the filter.
 func (im *image) blit(bytes []byte, from, to driver.ImageBox, linear bool) {
 	average, srgb := filtering(im.info.Format)
 	for layer := range to.Layers {
 		src, dst := im.surface(bytes, from, layer), im.surface(bytes, to, layer)
 		for i := range dst.size.volume() {
 			p := dst.size.at(i)
-			var nearest, corner, size xyz
+			var centre [3]float64
 			for axis := range p {
-				s, d := src.size[axis], dst.size[axis]
-				nearest[axis], corner[axis] = (2*p[axis]+1)*s/(2*d), p[axis]*s/d
-				size[axis] = max((p[axis]+1)*s/d-corner[axis], 1)
+				centre[axis] = float64(src.origin[axis]) + float64((2*p[axis]+1)*src.size[axis])/float64(2*dst.size[axis])
+				p[axis] += dst.origin[axis]
 			}
 			if linear && average {
-				src.average(dst.texel(p), corner, size, srgb)
+				src.interpolate(dst.texel(p), centre, srgb)
 			} else {
-				copy(dst.texel(p), src.texel(nearest))
+				copy(dst.texel(p), src.texel(xyz{uint64(centre[0]), uint64(centre[1]), uint64(centre[2])}))
 			}
 		}
 	}
 }
 
-func (s *surface) average(out []byte, corner, size xyz, srgb bool) {
+// interpolate weighs the eight texels around a point, clamped to the level.
+func (s *surface) interpolate(out []byte, point [3]float64, srgb bool) {
 	const alpha = 3 // never sRGB
 	var sums [4]float64
-	for i := range size.volume() {
-		p := size.at(i)
-		for c, b := range s.texel(xyz{corner[0] + p[0], corner[1] + p[1], corner[2] + p[2]}) {
-			v := float64(b)
+	for corner := range 8 {
+		var p xyz
+		weight := 1.0
+		for axis, x := range point {
+			x -= 0.5
+			texel := math.Floor(x) + float64(corner>>axis&1)
+			weight *= 1 - math.Abs(x-texel)
+			p[axis] = min(uint64(max(texel, 0)), s.level[axis]-1)
+		}
+		if weight == 0 {
+			continue
+		}
+		for c, b := range s.texel(p) {
+			v := float64(b) / 255
 			if srgb && c != alpha {
-				v = decodeSRGB(v / 255)
+				v = decodeSRGB(v)
 			}
-			sums[c] += v
+			sums[c] += weight * v
 		}
 	}
 	for c := range out {
-		v := sums[c] / float64(size.volume())
+		v := sums[c]
 		if srgb && c != alpha {
-			v = encodeSRGB(v) * 255
+			v = encodeSRGB(v)
 		}
-		out[c] = byte(math.Round(v))
+		out[c] = byte(math.Round(v * 255))
 	}
 }
 

@@ -34,7 +34,7 @@ func (g *gpu) CreateBuffer(info driver.BufferInfo) (vk.Buffer, driver.Requiremen
 	}
 	b, id := g.buffers.add()
 	*b = buffer{size: info.Size, usage: info.Usage, owners: b.owners[:0], resource: resource{
-		object: id, needs: needs, history: b.emptied(), next: info.Next,
+		object: id, needs: needs, next: info.Next,
 		exclusive: len(info.Families) < 2, protected: info.Flags&vk.BufferCreateProtected != 0,
 	}}
 	return vk.Buffer(id.handle), needs, nil

@@ -8,10 +8,9 @@ import (
 // commands is a command pool with its only buffer. They share a handle.
 type commands struct {
 	object
-	family   uint32
-	state    commandState
-	ops      []op
-	borrowed bool // made by RecordCopies, and freed by being submitted
+	family uint32
+	state  commandState
+	ops    []op
 }
 
 type commandState uint8
@@ -64,14 +63,9 @@ func (g *gpu) CreateCommands(family uint32) (driver.Commands, error) {
 	if err := g.fault(CallCreateCommands); err != nil {
 		return driver.Commands{}, err
 	}
-	c := g.newCommands(family)
-	return driver.Commands{Pool: c.handle, Buffer: vk.CommandBuffer(c.handle)}, nil
-}
-
-func (g *gpu) newCommands(family uint32) *commands {
 	c, id := g.commands.add()
 	*c = commands{object: id, family: family, ops: c.ops[:0]}
-	return c
+	return driver.Commands{Pool: id.handle, Buffer: vk.CommandBuffer(id.handle)}, nil
 }
 
 func (g *gpu) BeginCommands(pool driver.Commands) error {

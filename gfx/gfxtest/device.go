@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 
@@ -77,12 +78,12 @@ func New(t TB, cfg Config) *Device {
 
 	d := &Device{gpu: g, host: vk.Host{
 		Instance: 1, PhysicalDevice: 1, Device: 1, Features: g.cfg.Features, Emulator: g,
-		Queue: queueHandle(mainFamily), QueueFamily: mainFamily,
+		Queue: queueHandle(mainFamily), QueueFamily: mainFamily, QueueLock: new(sync.Mutex),
 	}}
 	if g.cfg.TransferQueue {
 		d.host.TransferQueue, d.host.TransferQueueFamily = queueHandle(transferFamily), transferFamily
+		d.host.TransferQueueLock = new(sync.Mutex)
 	}
-	d.host = withLocks(d.host)
 	if t != nil {
 		t.Cleanup(func() { _ = d.Close() }) // Close has told t already.
 	}
@@ -127,9 +128,7 @@ func (g *gpu) reportLeaks() {
 		add(s)
 	}
 	for c := range g.commands.all {
-		if !c.borrowed {
-			add(c)
-		}
+		add(c)
 	}
 	if len(leaks) > 0 {
 		g.report(fmt.Sprintf("objects leaked: %d, among them %s", len(leaks), strings.Join(leaks[:min(len(leaks), listed)], ", ")), "")
@@ -155,18 +154,24 @@ func (g *gpu) report(message, stack string) {
 
 // callers describes the code that called the device.
 func callers() string {
-	var pcs [16]uintptr
+	var pcs [32]uintptr
 	var b strings.Builder
-	frames := runtime.CallersFrames(pcs[:runtime.Callers(3, pcs[:])])
+	frames := runtime.CallersFrames(pcs[:runtime.Callers(2, pcs[:])])
 	for {
 		f, more := frames.Next()
 		if !more || strings.HasPrefix(f.Function, "testing.") {
 			return b.String()
 		}
-		if !strings.Contains(f.Function, "gfxtest.(*gpu)") {
+		if !plumbing(f.Function) {
 			fmt.Fprintf(&b, "\n\t%s (%s:%d)", filepath.Base(f.Function), filepath.Base(f.File), f.Line)
 		}
 	}
+}
+
+// plumbing reports whether a function lies between a caller and a report.
+func plumbing(function string) bool {
+	return slices.ContainsFunc([]string{"/gfx/gfxtest.", "/internal/vkapi.", "/purego", "runtime.", "reflect.", "_cgo"},
+		func(part string) bool { return strings.Contains(function, part) })
 }
 
 // errMisuse is what a call returns when a violation leaves nothing to do.

@@ -56,8 +56,8 @@ type Fault struct {
 
 // Fail makes one call fail: the nth from now, counting from 1, among calls. The
 // call has no effect and returns result, or an error that suits it if result is
-// zero. [vk.ErrorDeviceLost] also loses the device. If nth is below 1, nothing
-// fails.
+// zero. [vk.ErrorDeviceLost] also loses the device, and [vk.Timeout] makes a
+// wait for a fence time out at once. If nth is below 1, nothing fails.
 //
 // To fail each call in turn, run a scenario with Fail(AnyCall, n, 0) for n = 1,
 // 2, ... until [Fault.Fired] is zero.

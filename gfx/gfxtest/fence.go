@@ -1,6 +1,7 @@
 package gfxtest
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -50,7 +51,9 @@ func (g *gpu) WaitFence(h vk.Fence, timeout time.Duration) (bool, error) {
 	if timeout > 0 {
 		g.counts.Waits++
 	}
-	if err := g.fault(CallWaitFence); err != nil {
+	if err := g.fault(CallWaitFence); errors.Is(err, vk.Timeout) {
+		return false, nil
+	} else if err != nil {
 		return false, err
 	}
 	for start, left := time.Now(), timeout; ; left = timeout - time.Since(start) {

@@ -1,5 +1,7 @@
 package gfxtest
 
+import "slices"
+
 // This file finds accesses that nothing orders. A queue numbers its barriers,
 // and each access is stamped with the number of the last one before it, its
 // epoch. A barrier on all memory then costs nothing but to raise a few marks.
@@ -53,15 +55,32 @@ type write struct {
 	readable, writable bool
 }
 
-// history holds the latest accesses to each byte of a resource.
+// history holds the latest accesses to each byte of a memory. It is not kept by
+// resource, so that aliases are checked against one another.
 type history struct {
-	writes spans[write]
-	reads  [queueCount]spans[stamp]
+	writes    spans[write]
+	reads     [queueCount]spans[stamp]
+	forgotten clock
 }
 
 func (h *history) emptied() history {
-	return history{h.writes[:0], [queueCount]spans[stamp]{h.reads[0][:0], h.reads[1][:0]}}
+	return history{writes: h.writes[:0], reads: [queueCount]spans[stamp]{h.reads[0][:0], h.reads[1][:0]}}
 }
+
+// forget drops the accesses that the host has seen finish, so that a history
+// grows only with the work in flight.
+func (h *history) forget(seen clock) {
+	if h.forgotten == seen {
+		return
+	}
+	h.forgotten = seen
+	h.writes = slices.DeleteFunc(h.writes, func(s span[write]) bool { return s.value.in(seen) })
+	for i, reads := range h.reads {
+		h.reads[i] = slices.DeleteFunc(reads, func(s span[stamp]) bool { return s.value.in(seen) })
+	}
+}
+
+func (s stamp) in(c clock) bool { return s.submission <= c[s.family] }
 
 func (g *gpu) now(family uint32) stamp {
 	q := &g.queues[family]
@@ -71,7 +90,7 @@ func (g *gpu) now(family uint32) stamp {
 // settled reports whether a semaphore or a wait by the host puts an access
 // wholly before what is now submitted to a family.
 func (g *gpu) settled(family uint32, s stamp) bool {
-	return s.submission <= max(g.seen[s.family], g.queues[family].follows[s.family])
+	return s.in(g.seen) || s.in(g.queues[family].follows)
 }
 
 func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earlier stamp) bool {
@@ -87,7 +106,7 @@ func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earli
 // afterWrites checks that each write to a range is settled, or else is on this
 // queue and safe.
 func (g *gpu) afterWrites(kind string, family uint32, r *resource, at interval, safe func(write) bool) bool {
-	for _, s := range r.writes.overlapping(at) {
+	for _, s := range r.memory.writes.overlapping(r.place(at)) {
 		if w := s.value; !g.settled(family, w.stamp) && (w.family != family || !safe(w)) {
 			return g.hazard(kind, family, r, at, w.stamp)
 		}
@@ -98,8 +117,8 @@ func (g *gpu) afterWrites(kind string, family uint32, r *resource, at interval, 
 // afterReads checks that each read of a range is settled, or else is on this
 // queue in an epoch below mark.
 func (g *gpu) afterReads(family uint32, r *resource, at interval, mark uint64) bool {
-	for _, reads := range r.reads {
-		for _, s := range reads.overlapping(at) {
+	for _, reads := range r.memory.reads {
+		for _, s := range reads.overlapping(r.place(at)) {
 			if !g.settled(family, s.value) && (s.value.family != family || s.value.epoch >= mark) {
 				return g.hazard("write-after-read", family, r, at, s.value)
 			}
@@ -113,7 +132,7 @@ func (w write) availableBy(epoch uint64) bool { return w.availableIn != 0 && w.a
 // read records a transfer's read, and reports whether it is safe.
 func (g *gpu) read(family uint32, r *resource, at interval) bool {
 	q := &g.queues[family]
-	r.reads[family].set(at, g.now(family))
+	r.memory.reads[family].set(r.place(at), g.now(family))
 	return g.afterWrites("read-after-write", family, r, at, func(w write) bool {
 		return w.readable || w.epoch < q.allReadable || w.availableBy(q.readable)
 	})
@@ -124,9 +143,9 @@ func (g *gpu) write(family uint32, r *resource, at interval) bool {
 	q := &g.queues[family]
 	ok := g.afterReads(family, r, at, q.ordered) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
 		// A write that was safely read is safe to overwrite after that read.
-		return w.writable || w.epoch < q.allWritable || w.availableBy(q.writable) || r.readSince(w, at)
+		return w.writable || w.epoch < q.allWritable || w.availableBy(q.writable) || r.memory.readSince(w, r.place(at))
 	})
-	r.writes.set(at, write{stamp: g.now(family)})
+	r.memory.writes.set(r.place(at), write{stamp: g.now(family)})
 	return ok
 }
 
@@ -143,7 +162,7 @@ func (h *history) readSince(w write, at interval) bool {
 // publish applies a barrier to the writes in its own range.
 func (g *gpu) publish(family uint32, r *resource, at interval, d *dependency) {
 	q := &g.queues[family]
-	writes := r.writes.cut(at)
+	writes := r.memory.writes.cut(r.place(at))
 	for i := range writes {
 		w := &writes[i].value
 		if w.family != family {
@@ -169,6 +188,6 @@ func (g *gpu) relayout(family uint32, r *resource, at interval, d *dependency) b
 	ok := g.afterReads(family, r, at, drained) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
 		return d.chains && w.availableIn != 0
 	})
-	r.writes.set(at, write{stamp: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
+	r.memory.writes.set(r.place(at), write{stamp: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
 	return ok
 }

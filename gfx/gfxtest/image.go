@@ -136,7 +136,7 @@ func (g *gpu) CreateImage(info driver.ImageInfo) (vk.Image, driver.Requirements,
 	}
 	im, id := g.images.add()
 	*im = image{info: info, subs: im.subs[:0], resource: resource{
-		object: id, history: im.emptied(), next: info.Next, optimal: info.Tiling == vk.ImageTilingOptimal,
+		object: id, next: info.Next, optimal: info.Tiling == vk.ImageTilingOptimal,
 		exclusive: len(info.Families) < 2, protected: info.Flags&vk.ImageCreateProtected != 0,
 	}}
 	im.info.Families, im.info.Next = nil, nil

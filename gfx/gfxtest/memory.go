@@ -17,6 +17,7 @@ type memory struct {
 	// bound lists its linear and its optimal resources apart, as only pairs of
 	// different kinds can break bufferImageGranularity.
 	bound [2][]*resource
+	history
 }
 
 func (g *gpu) flags(m *memory) vk.MemoryProperty { return g.cfg.Types[m.info.Type].Flags }
@@ -63,7 +64,7 @@ func (g *gpu) AllocateMemory(info driver.MemoryInfo) (vk.DeviceMemory, error) {
 		info.Priority = 0
 	}
 	m, id := g.memories.add()
-	*m = memory{object: id, info: info, order: c.Allocates, bound: m.bound}
+	*m = memory{object: id, info: info, order: c.Allocates, bound: m.bound, history: m.emptied()}
 	c.HeapBytes[heap] += info.Size
 	c.Bytes += info.Size
 	c.PeakBytes = max(c.PeakBytes, c.Bytes)

@@ -185,9 +185,6 @@ func (g *gpu) enqueue(family uint32, c *commands) {
 		}
 	}
 	c.state, c.lastUse = spent, q.last
-	if c.borrowed {
-		g.commands.remove(vk.CommandBuffer(c.handle))
-	}
 }
 
 func (g *gpu) WaitIdle(h vk.Queue) error {

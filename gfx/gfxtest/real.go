@@ -1,7 +1,6 @@
 package gfxtest
 
 import (
-	"sync"
 	"testing"
 
 	"example.com/vkframe/gfx/vk"
@@ -13,8 +12,7 @@ import (
 // from the layer fails t. A missing driver or layer stops t and never skips it.
 //
 // The device is destroyed when t ends, after the cleanups registered later, and
-// any Vulkan object still alive then fails t. As with [Device.Host], each queue
-// comes with a lock.
+// any Vulkan object still alive then fails t.
 func Real(t testing.TB) vk.Host {
 	t.Helper()
 	opened, err := driver.Open(driver.OpenOptions{
@@ -24,15 +22,7 @@ func Real(t testing.TB) vk.Host {
 		t.Fatalf("gfxtest: %v", err)
 	}
 	t.Cleanup(opened.Close)
-	return withLocks(opened.Host)
-}
-
-func withLocks(host vk.Host) vk.Host {
-	host.QueueLock = new(sync.Mutex)
-	if host.TransferQueue != 0 {
-		host.TransferQueueLock = new(sync.Mutex)
-	}
-	return host
+	return opened.Host
 }
 
 // Each runs test as four subtests, each with a device of its own: "discrete",

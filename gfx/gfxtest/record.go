@@ -69,12 +69,10 @@ func (g *gpu) checkBox(im *image, box driver.ImageBox, granularity vk.Extent) bo
 func (g *gpu) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, region driver.BufferCopy) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if c := g.recording(cmd); c != nil {
-		g.copyBuffer(c, src, dst, region)
+	c := g.recording(cmd)
+	if c == nil {
+		return
 	}
-}
-
-func (g *gpu) copyBuffer(c *commands, src, dst vk.Buffer, region driver.BufferCopy) {
 	from, ok := g.bufferOperand(src, region.SrcOffset, region.Size, vk.BufferUsageTransferSrc)
 	if !ok {
 		return
@@ -84,7 +82,7 @@ func (g *gpu) copyBuffer(c *commands, src, dst vk.Buffer, region driver.BufferCo
 		return
 	}
 	a, b := g.buffers.get(src), g.buffers.get(dst)
-	if a.memory == b.memory && from.at.shifted(a.offset).overlaps(to.at.shifted(b.offset)) {
+	if a.memory == b.memory && a.place(from.at).overlaps(b.place(to.at)) {
 		g.violate("copy from %v to %v overlaps itself in memory", a, b)
 		return
 	}

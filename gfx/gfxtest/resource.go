@@ -21,11 +21,12 @@ type resource struct {
 	memory *memory // nil unless bound to memory that is alive
 	offset uint64
 	index  int // in memory.bound
-
-	history
 }
 
 func (r *resource) extent() interval { return interval{r.offset, r.offset + r.needs.Size} }
+
+// place returns where some of the resource's bytes lie in its memory.
+func (r *resource) place(at interval) interval { return at.shifted(r.offset) }
 
 // kindIndex selects the list in memory.bound.
 func kindIndex(optimal bool) int {

@@ -8,7 +8,7 @@ type Extent struct{ Width, Height, Depth uint32 }
 type Offset struct{ X, Y, Z uint32 }
 
 // SemaphoreWait holds back some stages of a submission until a binary semaphore
-// is signalled.
+// is signalled. If Stage is zero, it holds back all of them.
 type SemaphoreWait struct {
 	Semaphore Semaphore
 	Stage     PipelineStage

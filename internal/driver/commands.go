@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"cmp"
+
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/vkapi"
 )
@@ -51,6 +53,8 @@ func (d *vulkan) DestroyCommands(c Commands) {
 func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 	s := d.borrow()
 	defer d.giveBack(s)
+	// Vulkan 1.1 takes no empty set of stages. These two mean the same.
+	b.SrcStage, b.DstStage = cmp.Or(b.SrcStage, vk.PipelineStageTopOfPipe), cmp.Or(b.DstStage, vk.PipelineStageBottomOfPipe)
 	src, dst := vkapi.AccessFlags(b.SrcAccess), vkapi.AccessFlags(b.DstAccess)
 	if len(b.Buffers) == 0 && len(b.Images) == 0 {
 		s.memoryBarrier = vkapi.MemoryBarrier{SType: vkapi.StructureTypeMemoryBarrier, SrcAccessMask: src, DstAccessMask: dst}

@@ -30,14 +30,6 @@ func Connect(host vk.Host) (Device, error) {
 		}
 		return emulated, nil
 	}
-	d, err := connect(host)
-	if err != nil {
-		return nil, err
-	}
-	return d, nil
-}
-
-func connect(host vk.Host) (*vulkan, error) {
 	if err := checkHandles(host); err != nil {
 		return nil, err
 	}
@@ -62,7 +54,10 @@ func connect(host vk.Host) (*vulkan, error) {
 	if d.info, err = describe(calls, host); err != nil {
 		return nil, err
 	}
-	return d, checkQueues(host, len(d.info.Families))
+	if err := checkQueues(host, len(d.info.Families)); err != nil {
+		return nil, err
+	}
+	return d, nil
 }
 
 func checkHandles(host vk.Host) error {

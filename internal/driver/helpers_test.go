@@ -101,16 +101,28 @@ func (r rig) fence() vk.Fence {
 	return fence
 }
 
+func (r rig) semaphore() vk.Semaphore {
+	semaphore, err := r.CreateSemaphore()
+	require.NoError(r.tb, err)
+	r.tb.Cleanup(func() { r.DestroySemaphore(semaphore) })
+	return semaphore
+}
+
 // run records commands for the main queue and waits for them.
-func (r rig) run(record func(vk.CommandBuffer)) {
+func (r rig) run(record func(vk.CommandBuffer), after ...vk.SemaphoreWait) {
 	c, fence := r.commands(r.host.QueueFamily), r.fence()
 	require.NoError(r.tb, r.BeginCommands(c))
 	record(c.Buffer)
 	require.NoError(r.tb, r.EndCommands(c))
-	require.NoError(r.tb, r.Submit(r.host.Queue, Submission{Commands: []vk.CommandBuffer{c.Buffer}}, fence))
+	require.NoError(r.tb, r.Submit(r.host.Queue, Submission{Commands: []vk.CommandBuffer{c.Buffer}, Wait: after}, fence))
 	done, err := r.WaitFence(fence, time.Minute)
 	require.NoError(r.tb, err)
 	require.True(r.tb, done)
+}
+
+var beforeHostReads = Barrier{
+	SrcStage: vk.PipelineStageTransfer, SrcAccess: AccessTransferWrite,
+	DstStage: vk.PipelineStageHost, DstAccess: AccessHostRead,
 }
 
 // betweenTransfers orders one transfer after another.

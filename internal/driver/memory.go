@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"math"
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
@@ -11,6 +12,10 @@ import (
 const largestMapping = 1 << 56
 
 func (d *vulkan) AllocateMemory(info MemoryInfo) (vk.DeviceMemory, error) {
+	// Vulkan forbids even asking for more than the heap holds.
+	if uint(info.Type) >= uint(len(d.info.Types)) || info.Size > d.info.Heaps[d.info.Types[info.Type].Heap].Size {
+		return 0, vk.ErrorOutOfDeviceMemory
+	}
 	s := d.borrow()
 	defer d.giveBack(s)
 	s.allocate = vkapi.MemoryAllocateInfo{
@@ -25,27 +30,36 @@ func (d *vulkan) AllocateMemory(info MemoryInfo) (vk.DeviceMemory, error) {
 }
 
 // allocationChain links the structures that info calls for in front of its own.
+// A chain may hold each kind once, so where the engine supplies one, its own stands.
 func (s *scratch) allocationChain(info MemoryInfo, prioritized bool) unsafe.Pointer {
 	next := info.Next
-	if info.Buffer != 0 || info.Image != 0 {
+	if (info.Buffer != 0 || info.Image != 0) && !vkapi.InChain(info.Next, vkapi.StructureTypeMemoryDedicatedAllocateInfo) {
 		s.dedicated = vkapi.MemoryDedicatedAllocateInfo{
 			SType: vkapi.StructureTypeMemoryDedicatedAllocateInfo, PNext: next, Buffer: info.Buffer, Image: info.Image,
 		}
 		next = unsafe.Pointer(&s.dedicated)
 	}
-	if info.DeviceAddress {
+	if info.DeviceAddress && !vkapi.InChain(info.Next, vkapi.StructureTypeMemoryAllocateFlagsInfo) {
 		s.allocateFlags = vkapi.MemoryAllocateFlagsInfo{
 			SType: vkapi.StructureTypeMemoryAllocateFlagsInfo, PNext: next, Flags: vkapi.MemoryAllocateDeviceAddress,
 		}
 		next = unsafe.Pointer(&s.allocateFlags)
 	}
-	if prioritized {
+	if prioritized && !vkapi.InChain(info.Next, vkapi.StructureTypeMemoryPriorityAllocateInfo) {
 		s.priority = vkapi.MemoryPriorityAllocateInfo{
-			SType: vkapi.StructureTypeMemoryPriorityAllocateInfo, PNext: next, Priority: info.Priority,
+			SType: vkapi.StructureTypeMemoryPriorityAllocateInfo, PNext: next, Priority: validPriority(info.Priority),
 		}
 		next = unsafe.Pointer(&s.priority)
 	}
 	return next
+}
+
+// validPriority keeps a priority between 0 and 1. NaN gets Vulkan's default.
+func validPriority(priority float32) float32 {
+	if math.IsNaN(float64(priority)) {
+		return 0.5
+	}
+	return min(max(priority, 0), 1)
 }
 
 func (d *vulkan) FreeMemory(memory vk.DeviceMemory) { d.calls.FreeMemory(d.device, memory) }

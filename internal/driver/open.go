@@ -1,8 +1,8 @@
 package driver
 
 import (
-	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"unsafe"
 
@@ -82,15 +82,15 @@ func (o *Opened) open(opts *OpenOptions) error {
 	if err != nil {
 		return err
 	}
-	var failures []error
+	var failures []string
 	for _, c := range candidates {
 		if err := o.createDevice(c); err != nil {
-			failures = append(failures, fmt.Errorf("opening %s: %w", c.name, err))
+			failures = append(failures, fmt.Sprintf("opening %s: %v", c.name, err))
 			continue
 		}
 		return nil
 	}
-	return errors.Join(failures...)
+	return noDevice(strings.Join(failures, "; "))
 }
 
 // Close waits for the device to go idle, then destroys all that Open made.

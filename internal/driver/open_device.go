@@ -13,6 +13,8 @@ type features struct {
 	core     vkapi.PhysicalDeviceFeatures2
 	priority vkapi.PhysicalDeviceMemoryPriorityFeatures
 	address  vkapi.PhysicalDeviceBufferDeviceAddressFeatures
+	// subset has the parts of core Vulkan that MoltenVK leaves off unless asked.
+	subset vkapi.PhysicalDevicePortabilitySubsetFeatures
 }
 
 // chooseFeatures returns the features to enable, ready to go in a chain.
@@ -26,6 +28,10 @@ func (o *Opened) chooseFeatures(c candidate) *features {
 	if c.offered[vkapi.ExtensionBufferDeviceAddress] {
 		f.address.SType = vkapi.StructureTypePhysicalDeviceBufferDeviceAddressFeatures
 		f.address.PNext, f.core.PNext = f.core.PNext, unsafe.Pointer(&f.address)
+	}
+	if c.offered[vkapi.ExtensionPortabilitySubset] {
+		f.subset.SType = vkapi.StructureTypePhysicalDevicePortabilitySubsetFeatures
+		f.subset.PNext, f.core.PNext = f.core.PNext, unsafe.Pointer(&f.subset)
 	}
 	o.Calls.GetPhysicalDeviceFeatures2(c.physical, &f.core)
 

@@ -45,7 +45,8 @@ func (d *vulkan) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.Form
 }
 
 func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
-	if !known(info.Format) || info.Type > vk.ImageType3D || info.Tiling > vk.ImageTilingLinear || info.Usage == 0 {
+	if !known(info.Format) || info.Type > vk.ImageType3D || info.Tiling > vk.ImageTilingLinear || info.Usage == 0 ||
+		info.Flags&boundInPieces != 0 {
 		return ImageLimits{}, vk.ErrorFormatNotSupported
 	}
 	s := d.borrow()

@@ -51,7 +51,13 @@ func (d *vulkan) BufferAddress(buffer vk.Buffer) uint64 {
 
 func (d *vulkan) DestroyBuffer(buffer vk.Buffer) { d.calls.DestroyBuffer(d.device, buffer) }
 
+// boundInPieces marks the images that vkBindImageMemory must not be given.
+const boundInPieces = vk.ImageCreateDisjoint | vk.ImageCreateSparseBinding
+
 func (d *vulkan) CreateImage(info ImageInfo) (vk.Image, Requirements, error) {
+	if info.Flags&boundInPieces != 0 {
+		return 0, Requirements{}, vk.ErrorFormatNotSupported
+	}
 	s := d.borrow()
 	defer d.giveBack(s)
 	mode, families := sharing(info.Families)

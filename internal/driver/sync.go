@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"time"
 
 	"example.com/vkframe/gfx/vk"
@@ -51,7 +52,8 @@ func (d *vulkan) Submit(queue vk.Queue, batch Submission, fence vk.Fence) error 
 	defer d.giveBack(s)
 	s.waits, s.waitStages = s.waits[:0], s.waitStages[:0]
 	for _, wait := range batch.Wait {
-		s.waits, s.waitStages = append(s.waits, wait.Semaphore), append(s.waitStages, wait.Stage)
+		s.waits = append(s.waits, wait.Semaphore)
+		s.waitStages = append(s.waitStages, cmp.Or(wait.Stage, vk.PipelineStageAllCommands))
 	}
 	s.submit = vkapi.SubmitInfo{
 		SType:                vkapi.StructureTypeSubmitInfo,

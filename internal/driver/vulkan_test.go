@@ -39,10 +39,7 @@ func TestTexelsSurviveEveryKindOfCopy(t *testing.T) {
 		r.CmdCopyImage(cmd, a, b, square(1, 1, 2, 2))
 		r.CmdBarrier(cmd, betweenTransfers(transition(b, 1, dst, src)))
 		r.CmdCopyImageToBuffer(cmd, b, result.buffer, BufferImageCopy{16, square(1, 1, 2, 2)})
-		r.CmdBarrier(cmd, Barrier{
-			SrcStage: vk.PipelineStageTransfer, SrcAccess: AccessTransferWrite,
-			DstStage: vk.PipelineStageHost, DstAccess: AccessHostRead,
-		})
+		r.CmdBarrier(cmd, beforeHostReads)
 	})
 
 	require.NoError(t, r.InvalidateMemory(result.memory, 0, uint64(len(result.bytes))))
@@ -61,10 +58,7 @@ func TestFencesAndSemaphores(t *testing.T) {
 		assert.False(t, signalled(timeout))
 	}
 
-	semaphore, err := r.CreateSemaphore()
-	require.NoError(t, err)
-	defer r.DestroySemaphore(semaphore)
-	signaller := r.host.Queue
+	semaphore, signaller := r.semaphore(), r.host.Queue
 	if r.host.TransferQueue != 0 {
 		signaller = r.host.TransferQueue
 	}
@@ -146,6 +140,79 @@ func TestAllocationChainEndsWithTheEnginesOwn(t *testing.T) {
 		vkapi.StructureTypeMemoryPriorityAllocateInfo, vkapi.StructureTypeMemoryAllocateFlagsInfo,
 		vkapi.StructureTypeMemoryDedicatedAllocateInfo, engines,
 	}, walk(MemoryInfo{Image: 1, DeviceAddress: true, Next: unsafe.Pointer(&link{sType: engines})}, true))
+
+	own := &link{sType: engines}
+	want := []vkapi.StructureType{engines}
+	for _, sType := range []vkapi.StructureType{
+		vkapi.StructureTypeMemoryPriorityAllocateInfo, vkapi.StructureTypeMemoryAllocateFlagsInfo,
+		vkapi.StructureTypeMemoryDedicatedAllocateInfo,
+	} {
+		own, want = &link{sType, own}, append(want, sType)
+	}
+	assert.ElementsMatch(t, want, walk(MemoryInfo{Image: 1, DeviceAddress: true, Next: unsafe.Pointer(own)}, true), "no kind twice")
+}
+
+// The validation layer would object to each of these, were it passed on as it is.
+func TestInvalidUsageNeverReachesTheDriver(t *testing.T) {
+	r := validated(t)
+	types, heaps := r.Info().Types, r.Info().Heaps
+	for _, info := range []MemoryInfo{{Size: heaps[types[0].Heap].Size + 1}, {Size: 1, Type: -1}, {Size: 1, Type: len(types)}} {
+		_, err := r.AllocateMemory(info)
+		assert.ErrorIs(t, err, vk.ErrorOutOfDeviceMemory)
+	}
+	for priority, want := range map[float32]float32{-1: 0, 0.25: 0.25, 7: 1, float32(math.NaN()): 0.5} {
+		assert.Equal(t, want, validPriority(priority))
+		r.allocate(MemoryInfo{Size: 256, Priority: priority})
+	}
+	for _, flags := range []vk.ImageCreate{vk.ImageCreateDisjoint, vk.ImageCreateSparseBinding} {
+		info := smallImage
+		info.Flags = flags
+		_, err := r.ImageLimits(info)
+		assert.ErrorIs(t, err, vk.ErrorFormatNotSupported)
+		_, _, err = r.CreateImage(info)
+		assert.ErrorIs(t, err, vk.ErrorFormatNotSupported)
+	}
+	r.run(func(cmd vk.CommandBuffer) { r.CmdBarrier(cmd, Barrier{}) })
+}
+
+func TestOwnershipPassesBetweenQueueFamilies(t *testing.T) {
+	r := validated(t)
+	queue, family := r.host.Queue, r.host.QueueFamily
+	if r.host.TransferQueue != 0 {
+		queue, family = r.host.TransferQueue, r.host.TransferQueueFamily
+	}
+	upload, moved, result := r.mappedBuffer(256), r.mappedBuffer(256), r.mappedBuffer(256)
+	copy(upload.bytes, "from the other queue")
+	require.NoError(t, r.FlushMemory(upload.memory, 0, uint64(len(upload.bytes))))
+	release := Barrier{SrcFamily: family, DstFamily: r.host.QueueFamily, Buffers: []BufferRange{{Buffer: moved.buffer, Size: 256}}}
+	acquire := release
+	release.SrcStage, release.SrcAccess = vk.PipelineStageTransfer, AccessTransferWrite
+	acquire.DstStage, acquire.DstAccess = vk.PipelineStageTransfer, AccessTransferRead
+
+	c, released := r.commands(family), r.semaphore()
+	require.NoError(t, r.BeginCommands(c))
+	r.CmdCopyBuffer(c.Buffer, upload.buffer, moved.buffer, BufferCopy{Size: 256})
+	r.CmdBarrier(c.Buffer, release)
+	require.NoError(t, r.EndCommands(c))
+	require.NoError(t, r.Submit(queue, Submission{Commands: []vk.CommandBuffer{c.Buffer}, Signal: []vk.Semaphore{released}}, 0))
+	r.run(func(cmd vk.CommandBuffer) {
+		r.CmdBarrier(cmd, acquire)
+		r.CmdCopyBuffer(cmd, moved.buffer, result.buffer, BufferCopy{Size: 256})
+		r.CmdBarrier(cmd, beforeHostReads)
+	}, vk.SemaphoreWait{Semaphore: released})
+
+	require.NoError(t, r.InvalidateMemory(result.memory, 0, uint64(len(result.bytes))))
+	assert.Equal(t, upload.bytes[:256], result.bytes[:256])
+}
+
+func TestAccessBitsAreVulkans(t *testing.T) {
+	for ours, theirs := range map[Access]vkapi.AccessFlags{
+		AccessTransferRead: vkapi.AccessTransferRead, AccessTransferWrite: vkapi.AccessTransferWrite,
+		AccessMemoryRead: vkapi.AccessMemoryRead, AccessMemoryWrite: vkapi.AccessMemoryWrite,
+		AccessHostRead: vkapi.AccessHostRead,
+	} {
+		assert.EqualValues(t, theirs, ours)
+	}
 }
 
 func TestAnyNameBecomesACString(t *testing.T) {

@@ -771,6 +771,7 @@ const (
 	StructureTypeDebugUtilsLabel                           StructureType = 1000128002
 	StructureTypeDebugUtilsMessengerCallbackData           StructureType = 1000128003
 	StructureTypeDebugUtilsMessengerCreateInfo             StructureType = 1000128004
+	StructureTypePhysicalDevicePortabilitySubsetFeatures   StructureType = 1000163000
 	StructureTypePhysicalDeviceMemoryBudgetProperties      StructureType = 1000237000
 	StructureTypePhysicalDeviceMemoryPriorityFeatures      StructureType = 1000238000
 	StructureTypeMemoryPriorityAllocateInfo                StructureType = 1000238001

@@ -39,19 +39,7 @@ func (l *Listener) Close() { listeners.Delete((*byte)(l.Info.PUserData)) }
 
 func deliver(_, _ uintptr, data *DebugUtilsMessengerCallbackData, key *byte) uintptr {
 	if hear, ok := listeners.Load(key); ok && data != nil {
-		hear.(func(id, message string))(goStringAt(data.PMessageIdName), goStringAt(data.PMessage))
+		hear.(func(id, message string))(GoStringAt(data.PMessageIdName), GoStringAt(data.PMessage))
 	}
 	return uintptr(False) // let the call go ahead
-}
-
-// goStringAt copies a C string, which may be null.
-func goStringAt(text *byte) string {
-	if text == nil {
-		return ""
-	}
-	length := 0
-	for *(*byte)(unsafe.Add(unsafe.Pointer(text), length)) != 0 {
-		length++
-	}
-	return string(unsafe.Slice(text, length))
 }

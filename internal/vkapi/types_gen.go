@@ -911,6 +911,28 @@ type PhysicalDeviceMemoryProperties2 struct {
 	MemoryProperties PhysicalDeviceMemoryProperties
 }
 
+// PhysicalDevicePortabilitySubsetFeatures is a VkPhysicalDevicePortabilitySubsetFeaturesKHR.
+type PhysicalDevicePortabilitySubsetFeatures struct {
+	_                                      structs.HostLayout
+	SType                                  StructureType
+	PNext                                  unsafe.Pointer
+	ConstantAlphaColorBlendFactors         Bool
+	Events                                 Bool
+	ImageViewFormatReinterpretation        Bool
+	ImageViewFormatSwizzle                 Bool
+	ImageView2DOn3DImage                   Bool
+	MultisampleArrayImage                  Bool
+	MutableComparisonSamplers              Bool
+	PointPolygons                          Bool
+	SamplerMipLodBias                      Bool
+	SeparateStencilMaskRef                 Bool
+	ShaderSampleRateInterpolationFunctions Bool
+	TessellationIsolines                   Bool
+	TessellationPointMode                  Bool
+	TriangleFans                           Bool
+	VertexAttributeAccessBeyondStride      Bool
+}
+
 // PhysicalDeviceProperties is a VkPhysicalDeviceProperties.
 type PhysicalDeviceProperties struct {
 	_                 structs.HostLayout

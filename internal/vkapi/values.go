@@ -53,6 +53,33 @@ func GoString(array []byte) string {
 	return string(text)
 }
 
+// GoStringAt copies a C string, which may be null.
+func GoStringAt(text *byte) string {
+	if text == nil {
+		return ""
+	}
+	length := 0
+	for *(*byte)(unsafe.Add(unsafe.Pointer(text), length)) != 0 {
+		length++
+	}
+	return string(unsafe.Slice(text, length))
+}
+
+// InChain reports whether a pNext chain holds a structure of the given type.
+func InChain(next unsafe.Pointer, sType StructureType) bool {
+	type link struct {
+		sType StructureType
+		next  *link
+	}
+	const longest = 256 // a chain that loops must not hang us
+	for l, n := (*link)(next), 0; l != nil && n < longest; l, n = l.next, n+1 {
+		if l.sType == sType {
+			return true
+		}
+	}
+	return false
+}
+
 // Enumerate returns the list that one of Vulkan's count-then-fill commands gives.
 func Enumerate[T any](query func(count *uint32, items *T) vk.Result) ([]T, error) {
 	const attempts = 8 // the list can grow between the two calls

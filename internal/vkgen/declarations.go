@@ -86,6 +86,7 @@ func goLiteral(c string) string {
 // holds them against the headers.
 func (a *api) mirrorsFile() *file {
 	f := newFile(a.registry, "mirrors_gen_test.go", "vkapi", "reflect", vkPackage)
+	f.line("const mirroredVersion = %s\n", a.version)
 	f.line("var mirroredTypes = map[string]reflect.Type{")
 	for _, d := range slices.Concat(a.handles, a.structs) {
 		f.line("%q: reflect.TypeFor[%s](),", d.cName, d.goName)
@@ -100,6 +101,14 @@ func (a *api) mirrorsFile() *file {
 		for _, c := range a.constants(e) {
 			f.line("%q: int64(%s),", c.name, c.goName)
 		}
+	}
+	f.line("}\n\nvar mirroredMacros = map[string]any{")
+	for _, name := range a.loose {
+		value := looseName(name)
+		if a.numbers[name][0] != '"' {
+			value = "uint64(" + value + ")"
+		}
+		f.line("%q: %s,", name, value)
 	}
 	f.line("}")
 	return f

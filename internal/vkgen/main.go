@@ -3,16 +3,20 @@
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
 )
 
-const defaultRegistry = "/usr/share/vulkan/registry/vk.xml"
+// installedRegistry returns the path of the Vulkan SDK's vk.xml, or the system's.
+func installedRegistry() string {
+	return filepath.Join(cmp.Or(os.Getenv("VULKAN_SDK"), "/usr"), "share", "vulkan", "registry", "vk.xml")
+}
 
 func main() {
-	registryPath := flag.String("registry", defaultRegistry, "path of vk.xml")
+	registryPath := flag.String("registry", installedRegistry(), "path of vk.xml")
 	root := flag.String("root", ".", "root of the repository")
 	flag.Parse()
 	if err := run(*registryPath, *root); err != nil {

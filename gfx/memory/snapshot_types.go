@@ -19,6 +19,26 @@ type Counters struct {
 	TotalBytes       uint64 // ever allocated
 	TotalPages       uint64 // ever obtained
 	MovedBytes       uint64 // ever moved by defragmentation
+
+	// LargestFree is the largest free range. Only [Allocator.Snapshot] finds it.
+	LargestFree uint64
+}
+
+// Efficiency returns the share of reserved bytes that is live, or 1 if none are.
+func (c Counters) Efficiency() float64 {
+	if c.Reserved == 0 {
+		return 1
+	}
+	return float64(c.Live) / float64(c.Reserved)
+}
+
+// Fragmentation returns the share of free bytes that lies outside the largest
+// free range. It means something only in a [Snapshot].
+func (c Counters) Fragmentation() float64 {
+	if c.Reserved <= c.Live {
+		return 0
+	}
+	return 1 - float64(c.LargestFree)/float64(c.Reserved-c.Live)
 }
 
 // Budget is the state of a heap.
@@ -51,7 +71,7 @@ type PoolStats struct {
 	// Default is true for the pools that the allocator makes for itself. A
 	// memory type can have several.
 	Default  bool
-	PageSize uint64 // of the next page
+	PageSize uint64 // zero unless it is fixed
 }
 
 // Stats holds the allocator's counters. It is a copy that the caller owns.
@@ -109,4 +129,11 @@ type History struct {
 	// Reads and Writes count accesses through the library.
 	Reads, Writes uint64
 	LastAccess    uint64 // a frame number
+}
+
+// Sample is the state of an allocator at one frame.
+type Sample struct {
+	Frame          uint64
+	Time           time.Time
+	Live, Reserved uint64
 }

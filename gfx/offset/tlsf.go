@@ -86,19 +86,32 @@ const tightProbes = 32
 // Place is Allocate with a choice of fit, and with a tag that the range keeps
 // for the caller. It reports false for a bad request as for a full allocator.
 func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
+	return t.place(size, align, fit, tag, nowhere)
+}
+
+// PlaceBelow is Place for compaction: it takes only a free range that starts
+// before the given offset. It may look at every one.
+func (t *TLSF) PlaceBelow(size, align, limit uint64, tag uint16) (Range, bool) {
+	return t.place(size, align, Tightest, tag, min(limit, nowhere-1))
+}
+
+// nowhere is a limit that excludes nothing.
+const nowhere = 1<<64 - 1
+
+func (t *TLSF) place(size, align uint64, fit Fit, tag uint16, limit uint64) (Range, bool) {
 	mask := max(align, 1) - 1
 	if size-1 >= MaxSize || align&mask != 0 || mask > MaxSize {
 		return Range{}, false
 	}
 	var i uint32
 	if fit == Tightest {
-		i = t.probe(size, mask, tightProbes)
+		i = t.probe(size, mask, limit, tightProbes)
 	}
-	if i == none {
+	if i == none && limit == nowhere {
 		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)]
 	}
 	if i == none {
-		i = t.probe(size, mask, len(t.nodes))
+		i = t.probe(size, mask, limit, len(t.nodes))
 	}
 	if i == none || len(t.nodes) > maxIndex-2 && !t.twoSpare() {
 		return Range{}, false
@@ -128,15 +141,15 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 	return Range{Offset: start + pad, Size: size, Handle: h}, true
 }
 
-// probe examines up to limit free ranges, from the smallest bin that may serve.
-func (t *TLSF) probe(size, mask uint64, limit int) uint32 {
+// probe examines up to count free ranges, from the smallest bin that may serve.
+func (t *TLSF) probe(size, mask, limit uint64, count int) uint32 {
 	for bin := t.bins.next(binOf(size)); bin != noBin; bin = t.bins.next(bin + 1) {
 		for i := t.bins.head[bin]; i != none; i = t.nodes[i].after {
 			n := &t.nodes[i]
-			if -n.start&mask+size <= n.size() {
+			if -n.start&mask+size <= n.size() && n.start < limit {
 				return i
 			}
-			if limit--; limit == 0 {
+			if count--; count == 0 {
 				return none
 			}
 		}

@@ -1,0 +1,229 @@
+package memory
+
+import (
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/arith"
+	"example.com/vkframe/internal/fault"
+)
+
+// Allocation names a range of memory. It is a small value that may be copied and
+// compared. Once it is freed its methods return [ErrStale], as do those of the
+// zero value. They are safe for concurrent use, but nothing guards the bytes.
+type Allocation struct {
+	pool   *Pool
+	handle offset.Handle
+}
+
+// Place is where an allocation is.
+type Place struct {
+	Memory vk.DeviceMemory // null for CPU memory
+	Offset uint64
+	// Bytes is the allocation's mapping, or nil if it has none. It is valid until
+	// the allocation is freed or moved.
+	Bytes []byte
+}
+
+// Info describes an allocation.
+type Info struct {
+	Place
+	Name     string
+	UserData uint64
+	Size     uint64
+	// Type is the memory type, or -1 for CPU memory.
+	Type      int
+	Flags     vk.MemoryProperty
+	Dedicated bool
+}
+
+// Host reports whether [Allocator.AllocateOrHost] fell back to CPU memory.
+func (i Info) Host() bool { return i.Type < 0 }
+
+// ID returns a number that survives moves and that no other live allocation of
+// the allocator has. It is zero for the zero value.
+func (al Allocation) ID() uint64 {
+	if al.pool == nil {
+		return 0
+	}
+	serial := al.handle.Serial()
+	if s := al.pool.slots; s != nil {
+		serial = serial<<indexBits | uint64(al.handle.Index()) // each slot counts for itself
+	}
+	const poolShift = 44
+	return al.pool.number<<poolShift | serial&(1<<poolShift-1)
+}
+
+// Free gives the memory back at once, and destroys the buffers and images that the
+// allocator made in it. The GPU must have finished with them. If a guard was
+// overwritten it returns [ErrCorrupt], and frees all the same.
+func (al Allocation) Free() error {
+	if al.pool == nil {
+		return errNeverMade
+	}
+	return al.pool.free(al.handle, 0)
+}
+
+var errNeverMade = fault.Stale("the allocation is the zero value")
+
+// with runs f on a live allocation, under its pool's lock.
+func (al Allocation) with(f func(p *Pool, r offset.Range, t tag) error) error {
+	p := al.pool
+	if p == nil {
+		return errNeverMade
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	r, t, ok := p.lookup(al.handle)
+	if !ok {
+		return p.stale(al.handle, "used")
+	}
+	return f(p, r, t)
+}
+
+// Info returns the allocation as it is now.
+func (al Allocation) Info() (info Info, err error) {
+	err = al.with(func(p *Pool, r offset.Range, t tag) error {
+		region, _ := r.Locate()
+		size := p.sizeOf(r, t)
+		info = Info{
+			Place: p.placeOf(r, size), Name: p.names.get(r.Handle), UserData: p.userData.get(r.Handle),
+			Size: size, Type: p.memoryType, Flags: p.flags, Dedicated: p.pages[region].dedicated,
+		}
+		return nil
+	})
+	return info, err
+}
+
+func (p *Pool) placeOf(r offset.Range, size uint64) Place {
+	region, at := r.Locate()
+	return Place{Memory: p.pages[region].memory, Offset: at, Bytes: p.bytesOf(r, size)}
+}
+
+// SetName replaces the allocation's name.
+func (al Allocation) SetName(name string) error {
+	return al.with(func(p *Pool, r offset.Range, t tag) error {
+		p.names.set(r.Handle, name)
+		p.setTag(r.Handle, t|tagNoted)
+		if t&tagOwned != 0 && p.a.debugging()&debugTrack != 0 {
+			p.owned(r.Handle, t).label(p.a.device, name)
+		}
+		return nil
+	})
+}
+
+// SetUserData replaces the allocation's user data.
+func (al Allocation) SetUserData(data uint64) error {
+	return al.with(func(p *Pool, r offset.Range, t tag) error {
+		p.userData.set(r.Handle, data)
+		p.setTag(r.Handle, t|tagNoted)
+		return nil
+	})
+}
+
+// SetPinned keeps a movable allocation out of later plans, or lets it back in.
+func (al Allocation) SetPinned(pinned bool) error {
+	return al.with(func(p *Pool, r offset.Range, t tag) error {
+		if t &^= tagPinned; pinned {
+			t |= tagPinned
+		}
+		p.setTag(r.Handle, t)
+		p.unsettle()
+		return nil
+	})
+}
+
+// window is part of an allocation's mapping.
+type window struct {
+	pool  *Pool
+	page  *page
+	at    uint64 // in the page
+	bytes []byte
+}
+
+type touch uint8
+
+const (
+	touchNone touch = iota
+	touchRead
+	touchWrite
+)
+
+func (al Allocation) window(at, size uint64, how touch) (w window, err error) {
+	err = al.with(func(p *Pool, r offset.Range, t tag) error {
+		total := p.sizeOf(r, t)
+		bytes := p.bytesOf(r, total)
+		switch {
+		case bytes == nil:
+			return fault.Invalid("%s is in memory that cannot be mapped: give it another intent, or use a transfer", label(p.names.get(r.Handle)))
+		case !arith.Within(at, size, total):
+			return fault.Invalid("%d bytes at %d are outside %s, which has %d", size, at, label(p.names.get(r.Handle)), total)
+		}
+		region, start := r.Locate()
+		w = window{p, p.pages[region], start + at, bytes[at : at+size : at+size]}
+		p.touch(r.Handle, how)
+		return nil
+	})
+	return w, err
+}
+
+// sync flushes or invalidates the atoms that the window touches. They are the
+// allocation's alone, and the last one may be cut short by the page's end.
+func (w window) sync(how touch) error {
+	if !w.pool.incoherent() || len(w.bytes) == 0 {
+		return nil
+	}
+	a := w.pool.a
+	atom := a.info.Limits.NonCoherentAtomSize
+	start := w.at / atom * atom
+	size := min(arith.RoundUp(w.at+uint64(len(w.bytes)), atom), w.page.size) - start
+	if how == touchWrite {
+		return fault.Driver("flush mapped memory", a.device.FlushMemory(w.page.memory, start, size))
+	}
+	return fault.Driver("invalidate mapped memory", a.device.InvalidateMemory(w.page.memory, start, size))
+}
+
+// Map returns size bytes of the allocation, from an offset. There is nothing to
+// unmap: the slice is valid until the allocation is freed or moved. Call Flush
+// after writing to it and Invalidate before reading what the GPU wrote.
+func (al Allocation) Map(offset, size uint64) ([]byte, error) {
+	w, err := al.window(offset, size, touchNone)
+	return w.bytes, err
+}
+
+// Flush makes the CPU's writes to a range visible to the GPU. Like Invalidate, it
+// does nothing in coherent memory, and otherwise covers whole atoms.
+func (al Allocation) Flush(offset, size uint64) error { return al.sync(offset, size, touchWrite) }
+
+// Invalidate makes the GPU's writes to a range visible to the CPU.
+func (al Allocation) Invalidate(offset, size uint64) error { return al.sync(offset, size, touchRead) }
+
+func (al Allocation) sync(at, size uint64, how touch) error {
+	w, err := al.window(at, size, how)
+	if err != nil {
+		return err
+	}
+	return w.sync(how)
+}
+
+// Write copies data into the allocation and flushes it.
+func (al Allocation) Write(offset uint64, data []byte) error {
+	w, err := al.window(offset, uint64(len(data)), touchWrite)
+	if err != nil {
+		return err
+	}
+	copy(w.bytes, data)
+	return w.sync(touchWrite)
+}
+
+// Read invalidates part of the allocation and copies it into out. That is slow
+// unless the memory is cached, as it is for the [Readback] intent.
+func (al Allocation) Read(offset uint64, out []byte) error {
+	w, err := al.window(offset, uint64(len(out)), touchRead)
+	if err == nil {
+		err = w.sync(touchRead)
+	}
+	if err == nil {
+		copy(out, w.bytes)
+	}
+	return err
+}

@@ -1,0 +1,68 @@
+package memory
+
+import (
+	"fmt"
+
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/fault"
+)
+
+// The kinds of failure, for [errors.Is]. A driver's own [vk.Result] is wrapped too.
+var (
+	// ErrOutOfMemory means that the heap, the pool or the driver has no room.
+	ErrOutOfMemory = fault.ErrOutOfMemory
+	// ErrOverBudget means that there may be room, but a budget or a limit forbids it.
+	ErrOverBudget = fault.ErrOverBudget
+	// ErrStale means that something was used after its end, or was never made.
+	ErrStale = fault.ErrStale
+	// ErrInvalid means that the arguments make no sense, or the device cannot serve them.
+	ErrInvalid = fault.ErrInvalid
+	// ErrBusy means that the call can succeed once other work has ended.
+	ErrBusy = fault.ErrBusy
+	// ErrClosed means that Close was called.
+	ErrClosed = fault.ErrClosed
+	// ErrLeak is how Close reports what was never freed.
+	ErrLeak = fault.ErrLeak
+	// ErrCorrupt reports an overwritten guard or a damaged structure.
+	ErrCorrupt = fault.ErrCorrupt
+	// ErrDeviceLost means that only cleaning up is left to do.
+	ErrDeviceLost error = vk.ErrorDeviceLost
+)
+
+// Error is a request that found no memory. It matches either [ErrOutOfMemory] or
+// [ErrOverBudget], and describes the heap that was the first choice.
+type Error struct {
+	Name string // of the request
+	Size uint64 // of the request
+	Heap int
+	Budget
+	// Free and LargestFree describe the room left in the pages already held.
+	Free, LargestFree uint64
+	// Err is what stood in the way.
+	Err error
+}
+
+// Fragmented reports whether enough bytes were free but not in one piece, in
+// which case compaction may help.
+func (e *Error) Fragmented() bool { return e.Free >= e.Size }
+
+func (e *Error) Error() string {
+	type size = fault.Bytes
+	advice := "the heap is exhausted: free something"
+	if e.Fragmented() {
+		advice = "the heap is fragmented: compact it, or free something"
+	}
+	return fmt.Sprintf("allocate %v for %s: %v; heap %d uses %v of its %v budget, and its pages have %v free, %v in one piece; %s",
+		size(e.Size), label(e.Name), e.Err, e.Heap, size(e.Usage), size(e.Budget.Budget), size(e.Free), size(e.LargestFree), advice)
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+func label(name string) string {
+	if name == "" {
+		return "an unnamed allocation"
+	}
+	return fmt.Sprintf("%q", name)
+}
+
+var errClosed = fault.New(ErrClosed, "the allocator cannot be used after Close")

@@ -1,0 +1,75 @@
+package memory
+
+import (
+	"log/slog"
+
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/driver"
+)
+
+// friend is the side of an [Allocator] that the packages above it reach through
+// package door. What they allocate is managed: only they can free or move it.
+type friend struct{ a *Allocator }
+
+func (f friend) Device() driver.Device { return f.a.device }
+func (f friend) Logger() *slog.Logger  { return f.a.opts.Logger }
+
+// SetCollector supplies the step that frees what the GPU has finished with.
+func (f friend) SetCollector(collect func()) { f.a.collect.Store(&collect) }
+
+// CreateBuffer also returns the mapping, if any. The library's own buffers are
+// not routed by the engine's rules.
+func (f friend) CreateBuffer(d *BufferDesc, own bool) (vk.Buffer, Allocation, []byte, error) {
+	r := d.request()
+	o := order{Request: &r, flags: tagManaged, unrouted: own}
+	al, err := f.a.createBuffer(d, &o)
+	if err != nil || o.bytes == nil {
+		return vk.Buffer(o.object.handle), al, nil, err
+	}
+	return vk.Buffer(o.object.handle), al, o.bytes[:d.Size:d.Size], nil
+}
+
+func (f friend) CreateImage(d *ImageDesc) (vk.Image, Allocation, error) {
+	r := d.request()
+	o := order{Request: &r, flags: tagManaged}
+	al, err := f.a.createImage(d, &o)
+	return vk.Image(o.object.handle), al, err
+}
+
+// ImageInfo fills in the defaults of a description.
+func (friend) ImageInfo(d *ImageDesc) driver.ImageInfo { return d.info() }
+
+func (friend) Free(al Allocation) error { return al.pool.free(al.handle, tagManaged) }
+
+// Flags returns the properties of an allocation's memory type.
+func (friend) Flags(al Allocation) vk.MemoryProperty { return al.pool.flags }
+
+// Aliased reports whether other resources were created in an allocation.
+func (friend) Aliased(al Allocation) (aliased bool) {
+	_ = al.with(func(_ *Pool, _ offset.Range, t tag) error { // a stale one has no aliases
+		aliased = t&tagAliased != 0
+		return nil
+	})
+	return aliased
+}
+
+// Touch counts a transfer in the allocation's history.
+func (f friend) Touch(al Allocation, write bool) {
+	if f.a.debugging()&debugTrack == 0 {
+		return
+	}
+	how := touchRead
+	if write {
+		how = touchWrite
+	}
+	_ = al.with(func(p *Pool, r offset.Range, _ tag) error { // a stale one has no history
+		p.touch(r.Handle, how)
+		return nil
+	})
+}
+
+func (f friend) Plan(opts PlanOptions) (*Plan, error) { return f.a.plan(opts, tagManaged) }
+
+// Switch switches one move, and reports whether it has happened.
+func (friend) Switch(p *Plan, i int) bool { return p.switchOver(i) }

@@ -1,0 +1,63 @@
+package memory
+
+import (
+	"math/bits"
+
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/arith"
+)
+
+// Growth chooses the size of a pool's next page. Start from [Fixed], or from a
+// function of your own, and chain the rest:
+//
+//	memory.Fixed(4<<20).Grow(2, 128<<20).RoundUp(1<<20)
+//
+// The result is raised to hold the request and lowered to the device's limits.
+// It may be called from any goroutine.
+type Growth func(PoolState) uint64
+
+// PoolState is what a [Growth] knows.
+type PoolState struct {
+	Need     uint64 // the least that would hold the request
+	Pages    int    // held now, not counting dedicated ones
+	Reserved uint64 // in those pages
+}
+
+// Fixed makes every page the same size.
+func Fixed(size uint64) Growth { return func(PoolState) uint64 { return size } }
+
+// Grow multiplies the size by factor for each page held, up to limit.
+func (g Growth) Grow(factor float64, limit uint64) Growth {
+	return func(s PoolState) uint64 {
+		size, top := float64(g.of(s)), float64(min(limit, offset.MaxSize))
+		for i := 0; i < s.Pages && factor > 1 && size < top; i++ {
+			size *= factor
+		}
+		return uint64(min(size, top))
+	}
+}
+
+// RoundUp makes the size, or the request's if that is larger, a multiple.
+func (g Growth) RoundUp(multiple uint64) Growth {
+	return func(s PoolState) uint64 {
+		return arith.RoundUp(min(max(g.of(s), s.Need), offset.MaxSize), max(multiple, 1))
+	}
+}
+
+const (
+	firstPage   = 8 << 20
+	typicalPage = 64 << 20
+	largestPage = 256 << 20
+)
+
+// of is g, or the default if g is nil. That doubles the pool until pages are of
+// the typical size, and lets them grow again only when there are many, to spare
+// the allocation count.
+func (g Growth) of(s PoolState) uint64 {
+	if g != nil {
+		return g(s)
+	}
+	size := max(s.Reserved, 2*s.Need, firstPage)
+	limit := min(max(s.Reserved/32, typicalPage), largestPage)
+	return 1 << (bits.Len64(min(size, limit)) - 1)
+}

@@ -1,0 +1,201 @@
+package memory
+
+import (
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/arith"
+	"example.com/vkframe/internal/fault"
+)
+
+const (
+	// A page is at most this fraction of its heap, unless one request needs more.
+	pagesPerHeap = 8
+	// A pool that needs a page within this many times its patience of giving one
+	// back was too hasty.
+	regretSpan  = 4
+	maxPatience = 512 // frames
+)
+
+// leastPage returns the smallest page that could hold an order.
+func (p *Pool) leastPage(o *order, dedicated bool) uint64 {
+	switch {
+	case dedicated:
+		return o.Size // Vulkan wants a dedicated allocation to be exact
+	case p.pageSize != 0:
+		return p.pageSize
+	}
+	size, _ := p.shape(o.Request)
+	return size
+}
+
+// nextPage returns the size that the pool's growth asks for. No lock is held,
+// since the growth may be the engine's.
+func (p *Pool) nextPage(least uint64) uint64 {
+	if p.pageSize != 0 {
+		return p.pageSize
+	}
+	state := PoolState{Need: least}
+	p.mu.Lock()
+	for _, pg := range p.pages {
+		if pg != nil && !pg.dedicated {
+			state.Pages++
+			state.Reserved += pg.size
+		}
+	}
+	p.mu.Unlock()
+	limit := min(p.a.info.Limits.MaxAllocationSize, offset.MaxSize, p.a.info.Heaps[p.heap].Size)
+	if p.growth == nil {
+		limit = min(limit, p.a.gate.budget(p.heap).Budget/pagesPerHeap&^0xfff)
+	}
+	return max(min(p.growth.of(state), limit), least)
+}
+
+// mayGrow says why another page would not help an order, or is not allowed.
+func (p *Pool) mayGrow(o *order) error {
+	size, align := p.shape(o.Request)
+	switch {
+	case p.slots != nil && (o.requiresAlone || size > p.slots.size || p.slots.size%align != 0):
+		return fault.Invalid("%s needs %v aligned to %d, or memory of its own, and pool %q has slots of %v",
+			label(o.Name), fault.Bytes(size), align, p.name, fault.Bytes(p.slots.size))
+	case p.pageSize != 0 && size > p.pageSize && !o.requiresAlone:
+		return fault.Invalid("%s needs %v, and the pages of pool %q have %v",
+			label(o.Name), fault.Bytes(size), p.name, fault.Bytes(p.pageSize))
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.maxPages != 0 && p.tally.pages >= p.maxPages {
+		return fault.New(ErrOutOfMemory, "pool %q has its %d pages", p.name, p.maxPages)
+	}
+	return nil
+}
+
+// addPage gives the pool an empty page.
+func (p *Pool) addPage(size uint64, withinBudget bool) error {
+	pg, err := p.a.gate.obtain(p, pageOrder{size: size, withinBudget: withinBudget})
+	if err == nil {
+		_, err = p.adopt(pg, nil)
+	}
+	return err
+}
+
+// adopt takes a new page and, before anyone else can, serves an order from it. If
+// it fails, the page goes back.
+func (p *Pool) adopt(pg *page, o *order) (Allocation, error) {
+	history := p.a.newHistory()
+	p.mu.Lock()
+	region, err := p.attach(pg)
+	al, ok := Allocation{}, o == nil
+	if err == nil && !ok {
+		if pg.dedicated {
+			al, ok = p.occupy(region, o, history)
+		} else {
+			al, ok = p.place(o, history)
+		}
+		if !ok {
+			p.detach(region)
+			err = fault.New(ErrOutOfMemory, "pool %q cannot keep track of more allocations", p.name)
+		}
+	}
+	p.mu.Unlock()
+	if err != nil {
+		p.a.gate.release(p, pg)
+	}
+	return al, err
+}
+
+func (p *Pool) attach(pg *page) (offset.Region, error) {
+	if p.dead.Load() {
+		return 0, p.gone()
+	}
+	region, err := p.space.AddRegion(pg.size)
+	if err != nil {
+		return 0, fault.New(ErrOutOfMemory, "pool %q cannot keep track of another page: %w", p.name, err)
+	}
+	if int(region) == len(p.pages) {
+		p.pages = append(p.pages, nil)
+	}
+	p.pages[region] = pg
+
+	t := &p.tally
+	t.pages++
+	t.obtained++
+	t.reserved += pg.size
+	t.peakReserved = max(t.peakReserved, t.reserved)
+	if !pg.dedicated {
+		pg.emptySince = p.a.frame.Load()
+		p.empties++
+		if p.releasedAt != 0 && pg.emptySince-p.releasedAt <= regretSpan*p.patience {
+			p.patience, p.releasedAt = max(min(2*p.patience, maxPatience), p.patience), 0
+		}
+	}
+	return region, nil
+}
+
+// detach takes an empty page out of the pool. The caller releases it, unlocked.
+func (p *Pool) detach(region offset.Region) *page {
+	pg := p.pages[region]
+	_ = p.space.RemoveRegion(region) // it is empty
+	p.pages[region] = nil
+	p.tally.pages--
+	p.tally.reserved -= pg.size
+	if pg.draining {
+		p.draining--
+	}
+	return pg
+}
+
+// emptied notes that a page has lost its last range. It returns the page if it is
+// to go back at once.
+func (p *Pool) emptied(region offset.Region) *page {
+	pg := p.pages[region]
+	if pg.dedicated || pg.draining && p.tally.pages > p.minPages {
+		return p.detach(region)
+	}
+	p.setDraining(region, false)
+	pg.emptySince = p.a.frame.Load()
+	p.empties++
+	return nil
+}
+
+// upkeep is the pool's part of a frame. It returns the live bytes.
+func (p *Pool) upkeep(frame uint64) uint64 {
+	p.mu.Lock()
+	var idle []*page
+	if p.empties > 0 && frame > p.patience {
+		if idle = p.detachEmpty(frame - p.patience); idle != nil {
+			p.releasedAt = frame
+		}
+	}
+	if base := uint64(p.a.opts.IdleFrames); p.patience > base && frame%(regretSpan*maxPatience) == 0 {
+		p.patience = max(arith.DivUp(p.patience, 2), base)
+	}
+	live := p.tallied().live
+	p.mu.Unlock()
+	p.a.gate.release(p, idle...)
+	return live
+}
+
+func (p *Pool) trim() bool {
+	p.mu.Lock()
+	idle := p.detachEmpty(^uint64(0))
+	p.mu.Unlock()
+	p.a.gate.release(p, idle...)
+	return idle != nil
+}
+
+// detachEmpty takes out the pages that have been empty since before a frame.
+func (p *Pool) detachEmpty(before uint64) (idle []*page) {
+	p.empties = 0
+	if p.slots != nil {
+		return nil // goroutines that hold no lock may be using any page
+	}
+	for i, pg := range p.pages {
+		switch region := offset.Region(i); {
+		case pg == nil || p.space.Live(region) != 0 || p.tally.pages <= p.minPages:
+		case pg.emptySince < before:
+			idle = append(idle, p.detach(region))
+		default:
+			p.empties++
+		}
+	}
+	return idle
+}

@@ -1,0 +1,230 @@
+package memory
+
+import (
+	"math/bits"
+	"strconv"
+	"unsafe"
+
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/fault"
+)
+
+// Intent says what memory is for.
+type Intent uint8
+
+const (
+	// Device memory is used by the GPU alone, and filled by transfers.
+	Device Intent = iota
+	// Upload memory is written once by the CPU and copied by the GPU.
+	Upload
+	// Dynamic memory is written often by the CPU and read in place by the GPU.
+	Dynamic
+	// Readback memory is written by the GPU and read by the CPU.
+	Readback
+
+	intents = iota
+)
+
+func (i Intent) String() string { return nameOf(i, "device", "upload", "dynamic", "readback") }
+
+// Kind says what an allocation holds, so that bufferImageGranularity can keep
+// optimal images apart from the rest.
+type Kind uint8
+
+// The kinds of allocation.
+const (
+	KindUnknown Kind = iota // kept apart from everything, which wastes a little
+	KindBuffer
+	KindLinearImage
+	KindImage // with optimal tiling
+
+	kinds = iota
+)
+
+func (k Kind) String() string { return nameOf(k, "unknown", "buffer", "linear image", "image") }
+
+// Location is a side of the bus.
+type Location uint8
+
+// The locations that a [Policy] can prefer. Zero leaves it to the intent.
+const (
+	PreferDevice Location = iota + 1
+	PreferHost
+)
+
+// Access says how the CPU will touch memory.
+type Access uint8
+
+// The kinds of access. Zero leaves it to the intent.
+const (
+	// SequentialWrite is writing in order and never reading.
+	SequentialWrite Access = iota + 1
+	// RandomAccess includes reading, and prefers cached memory.
+	RandomAccess
+)
+
+func nameOf[T ~uint8](value T, names ...string) string {
+	if int(value) < len(names) {
+		return names[value]
+	}
+	return strconv.Itoa(int(value))
+}
+
+// Policy adjusts how a request is served. The zero value suits most.
+type Policy struct {
+	Prefer Location
+	Access Access
+	// AllowTransfer accepts memory that cannot be mapped if it is better placed.
+	// Package gfx uploads to either kind alike.
+	AllowTransfer bool
+	// Tight searches longer for the smallest hole that fits.
+	Tight bool
+	// Dedicated asks for a VkDeviceMemory of its own. It is ignored in a pool, and
+	// once three quarters of maxMemoryAllocationCount are in use.
+	Dedicated bool
+	// WithinBudget fails with [ErrOverBudget] rather than exceed the heap's budget.
+	WithinBudget bool
+	// Critical may use the reserve that [Limits] sets aside.
+	Critical bool
+
+	// Required, Preferred and Forbidden choose among memory types. They add to
+	// what the intent asks for, and win over it.
+	Required, Preferred, Forbidden vk.MemoryProperty
+	// Priority, up to 1, tells the driver what to keep in device memory the
+	// longest. It is rounded to twentieths. Zero takes a default by usage.
+	Priority float32
+	// Pool, if set, decides the memory type and the priority.
+	Pool *Pool
+	// UserData is kept with the allocation.
+	UserData uint64
+	// AllocateNext is a pNext chain for vkAllocateMemory, such as for export. It
+	// makes the allocation dedicated, and must stay valid during the call.
+	AllocateNext unsafe.Pointer
+}
+
+// ranked reports whether the policy has a say in the choice of memory type.
+func (p *Policy) ranked() bool {
+	return uint32(p.Prefer)|uint32(p.Access)|uint32(p.Required|p.Preferred|p.Forbidden) != 0 || p.AllowTransfer
+}
+
+// Request asks for a range of memory.
+type Request struct {
+	Name string
+	Size uint64
+	// Alignment is a power of two. Zero means 1.
+	Alignment uint64
+	// TypeBits has a bit for each acceptable memory type. Zero accepts all.
+	TypeBits uint32
+	Kind     Kind
+	Intent   Intent
+	// Movable lets a [Plan] move the allocation.
+	Movable bool
+	// BufferUsage or ImageUsage, if known, chooses the default priority and lazily
+	// allocated memory, and appears in dumps.
+	BufferUsage vk.BufferUsage
+	ImageUsage  vk.ImageUsage
+	Policy
+}
+
+func (r *Request) check(limit uint64) error {
+	var wrong string
+	switch {
+	case r.Size == 0:
+		wrong = "its size is zero"
+	case r.Size > limit:
+		return fault.Invalid("%s asks for %v, and one allocation can have at most %v",
+			label(r.Name), fault.Bytes(r.Size), fault.Bytes(limit))
+	case r.Alignment&(r.Alignment-1) != 0 || r.Alignment > offset.MaxSize:
+		wrong = "its alignment, " + strconv.FormatUint(r.Alignment, 10) + ", is not a power of two below 1<<40"
+	case r.Kind >= kinds || r.Intent >= intents || r.Prefer > PreferHost || r.Access > RandomAccess:
+		wrong = "its Kind, Intent, Prefer or Access is not one of the constants"
+	case !(r.Priority >= 0 && r.Priority <= 1):
+		wrong = "its priority is not between 0 and 1"
+	case r.Required&r.Forbidden != 0:
+		wrong = "it both requires and forbids " + (r.Required & r.Forbidden).String()
+	case r.Pool != nil && r.AllocateNext != nil:
+		wrong = "it has both a pool and a pNext chain: put the chain in PoolDesc"
+	default:
+		return nil
+	}
+	return fault.Invalid("%s: %s", label(r.Name), wrong)
+}
+
+// priority returns the request's priority in twentieths.
+func (r *Request) priority(large bool) int {
+	const targets = vk.ImageUsageColorAttachment | vk.ImageUsageDepthStencilAttachment
+	switch {
+	case r.Priority != 0:
+		return int(r.Priority*priorities + 0.5)
+	case large || r.ImageUsage&targets != 0:
+		return 20
+	case r.BufferUsage&vk.BufferUsageUniform != 0:
+		return 18
+	case r.BufferUsage&vk.BufferUsageStorage != 0 || r.ImageUsage&vk.ImageUsageStorage != 0:
+		return 16
+	case r.BufferUsage&(vk.BufferUsageVertex|vk.BufferUsageIndex) != 0:
+		return 15
+	case r.Intent == Upload:
+		return 12
+	}
+	return 10
+}
+
+const priorities = 20
+
+// order is a request on its way through the allocator, with what only the
+// library can add to it.
+type order struct {
+	*Request
+	// object is the resource that the memory is for. The allocation destroys it
+	// if flags has tagOwned.
+	object object
+	flags  tag
+	// The driver's wishes for dedicated memory.
+	prefersAlone, requiresAlone bool
+	// unrouted keeps the library's own buffers away from the engine's rules.
+	unrouted bool
+
+	// The result, filled in if there is an object to bind.
+	memory vk.DeviceMemory
+	offset uint64
+	bytes  []byte
+}
+
+// tag is what a pool keeps about an allocation inside its range's own node. Rarer
+// facts are in columns, and a bit here says that they are worth a look.
+type tag uint16
+
+const (
+	tagAlign     tag = 1<<6 - 1 // the logarithm
+	tagKindShift     = 6
+)
+
+const (
+	tagMovable tag = 1 << (8 + iota)
+	tagManaged     // belongs to a resource of package buffers, which frees and moves it
+	tagPinned
+	tagAliased // has entries in Pool.aliases
+	tagPadded  // is smaller than its range, by its entry in Pool.slack
+	tagNoted   // has a name, user data or a history
+	tagMoving  // is in a plan
+	tagOwned   // has an entry in Pool.objects
+
+	// tagColumns marks the allocations that have anything beyond their node.
+	tagColumns = tagAliased | tagPadded | tagNoted | tagMoving | tagOwned
+)
+
+func makeTag(align uint64, kind Kind) tag {
+	return tag(bits.TrailingZeros64(align)) | tag(kind)<<tagKindShift
+}
+
+func (t tag) align() uint64 { return 1 << (t & tagAlign) }
+func (t tag) kind() Kind    { return Kind(t >> tagKindShift & 3) }
+
+// ghost reports whether a range is held by a plan alone: it is the other end of a
+// move, or was freed while moving.
+func (t tag) ghost() bool { return t&(tagMoving|tagMovable) == tagMoving }
+
+// free reports whether nothing holds a movable allocation in its place.
+func (t tag) free() bool { return t&(tagMovable|tagPinned|tagAliased) == tagMovable }

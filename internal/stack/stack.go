@@ -1,0 +1,46 @@
+// Package stack records where the library was called from.
+package stack
+
+import (
+	"fmt"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+)
+
+// module is found at run time, so that a fork under another path still works.
+var module = strings.TrimSuffix(reflect.TypeFor[Stack]().PkgPath(), "internal/stack")
+
+// Stack holds return addresses, innermost first.
+type Stack []uintptr
+
+// Capture returns the stack from the first caller outside the library.
+func Capture() Stack {
+	var room [48]uintptr
+	pcs := room[:runtime.Callers(2, room[:])]
+	for len(pcs) > 1 && inLibrary(Stack(pcs).top()) {
+		pcs = pcs[1:]
+	}
+	return slices.Clone(pcs)
+}
+
+func inLibrary(f runtime.Frame) bool {
+	rest, ours := strings.CutPrefix(f.Function, module)
+	return ours && !strings.HasSuffix(f.File, "_test.go") &&
+		(strings.HasPrefix(rest, "gfx") || strings.HasPrefix(rest, "internal"))
+}
+
+func (s Stack) top() runtime.Frame {
+	f, _ := runtime.CallersFrames(s).Next()
+	return f
+}
+
+// String returns the innermost line.
+func (s Stack) String() string {
+	if len(s) == 0 {
+		return "an unknown line (Debug.Track records it)"
+	}
+	f := s.top()
+	return fmt.Sprintf("%s:%d", f.File, f.Line)
+}

@@ -22,7 +22,10 @@ import (
 
 // commands lists the commands in the order that the help shows them.
 func commands() []command {
-	return []command{}
+	return []command{
+		viewCommand(),
+		diffCommand(),
+	}
 }
 
 // A command is one verb of the tool.

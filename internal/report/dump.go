@@ -1,0 +1,123 @@
+// Package report reads memory dumps, vkframe's and VMA's alike, and compares
+// them. Its subpackages draw them: picture as a PNG, page as HTML.
+//
+// A dump is untrusted input. [Read] refuses what is inconsistent or beyond its
+// limits, so code that takes a [Dump] may rely on the promises made here.
+package report
+
+import (
+	"iter"
+	"strconv"
+	"time"
+)
+
+// Version is the newest vkframe dump format, which is the one written.
+const Version = 1
+
+// A Dump is an allocator's memory at one moment.
+type Dump struct {
+	API, GPU string
+	Version  uint64 // zero, like Frame and Time, unless vkframe wrote the dump
+	Frame    uint64
+	Time     time.Time
+	Total    Stats
+	Heaps    []Heap
+	Pools    []Pool
+	// Partial is true if some allocations are counted but not listed, as when
+	// VMA is not asked for its detailed map.
+	Partial bool
+}
+
+// Stats counts the pages and allocations of a heap or a dump.
+type Stats struct {
+	Live, Reserved     uint64 // bytes; Live is at most Reserved
+	Allocations, Pages uint64
+}
+
+// A Heap is a memory heap.
+type Heap struct {
+	Name                string
+	Flags               []string
+	Size, Budget, Usage uint64
+	Stats
+	Types []MemoryType
+}
+
+// HeapName returns what a Vulkan dump calls heap i.
+func HeapName(i int) string { return "Heap " + strconv.Itoa(i) }
+
+// HeapFlags returns what a Vulkan dump calls a heap's flags.
+func HeapFlags(deviceLocal bool) []string {
+	if deviceLocal {
+		return []string{"DEVICE_LOCAL"}
+	}
+	return nil
+}
+
+// A MemoryType is one of a heap's memory types.
+type MemoryType struct {
+	Name  string
+	Flags []string
+}
+
+// A Pool is a custom pool, or all that a memory type holds outside those.
+type Pool struct {
+	Type   string // the name of a MemoryType
+	Name   string
+	Custom bool
+	Pages  []Page
+	// Dedicated holds the allocations that each fill a page of their own.
+	Dedicated []Allocation
+}
+
+// A Page is a block of device memory.
+type Page struct {
+	ID         string
+	Size, Live uint64 // Size is not zero
+	Mapped     bool
+	// Allocations are in order of offset, apart, and inside the page.
+	Allocations []Allocation
+}
+
+// An Allocation is a range that is in use.
+type Allocation struct {
+	Offset, Size uint64 // Size is not zero
+	Type         string // such as BUFFER or IMAGE_OPTIMAL
+	Usage        uint64
+	Class        Class
+	Name         string
+	UserData     string
+}
+
+// Label returns the allocation's name, or a description if it has none, as
+// printable text.
+func (a *Allocation) Label() string {
+	if a.Name == "" {
+		return "(unnamed: " + a.Class.String() + ")"
+	}
+	return Printable(a.Name)
+}
+
+// Allocations yields every allocation that the dump lists.
+func (d *Dump) Allocations() iter.Seq[*Allocation] {
+	return func(yield func(*Allocation) bool) {
+		each := func(list []Allocation) bool {
+			for i := range list {
+				if !yield(&list[i]) {
+					return false
+				}
+			}
+			return true
+		}
+		for _, pool := range d.Pools {
+			for _, page := range pool.Pages {
+				if !each(page.Allocations) {
+					return
+				}
+			}
+			if !each(pool.Dedicated) {
+				return
+			}
+		}
+	}
+}

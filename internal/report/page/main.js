@@ -1,0 +1,49 @@
+// The totals, the heaps, and the start of it all.
+
+function showCounters({subtitle, total, heaps}) {
+  const figures = {
+    Live: bytes(total.live),
+    Reserved: bytes(total.reserved),
+    Efficiency: total.reserved ? `${(100 * total.live / total.reserved).toFixed(1)}%` : "–",
+    Allocations: number(total.allocations),
+    Pages: number(total.pages),
+  };
+  $("subtitle").textContent = subtitle;
+  $("totals").replaceChildren(...Object.entries(figures).map(([k, v]) => el("div", "", el("dt", "", k), el("dd", "", v))));
+  $("heaps").replaceChildren(...heaps.map(heapCard));
+}
+
+function heapCard(heap) {
+  const whole = Math.max(heap.size, heap.budget, heap.usage, heap.reserved, 1);
+  const part = (className, side, n) => {
+    const e = el("div", className);
+    e.style[side] = `max(${100 * n / whole}%, ${n > 0 ? 2 : 0}px)`;
+    return e;
+  };
+  const key = (className, label, n) => el("span", "key", el("i", className), label, el("span", "muted", bytes(n)));
+  const over = heap.usage > heap.budget ? el("b", "alarm", `${bytes(heap.usage - heap.budget)} over budget`) : "";
+  return el("div", "card",
+    el("div", "bar", el("h2", "grow clip", heap.title), over, el("span", "muted", bytes(heap.size))),
+    el("div", "gauge", part("other", "width", heap.usage), part("reserved", "width", heap.reserved),
+      part("live", "width", heap.live), part("budget", "left", heap.budget)),
+    el("div", "bar", key("live", "live", heap.live), key("reserved", "reserved", heap.reserved),
+      key("other", "process", heap.usage), key("budget", "budget", heap.budget)));
+}
+
+function start() {
+  const data = JSON.parse($("data").textContent);
+  showCounters(data.counters);
+  const map = new MemoryMap(data.map);
+  const live = data.live ? new Live(map, data.counters.timeline) : null;
+  matchMedia("(prefers-color-scheme: dark)").onchange = () => {
+    map.redraw();
+    live?.draw();
+  };
+  document.onkeydown = e => {
+    if (e.key !== "/" || e.target === $("search")) return;
+    e.preventDefault();
+    $("search").focus();
+  };
+}
+
+start();

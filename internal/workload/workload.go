@@ -14,6 +14,11 @@ const (
 	mib = 1 << 20
 )
 
+// Scale multiplies the number of assets in a workload, and leaves their sizes.
+type Scale float64
+
+func (s Scale) of(n int) int { return max(int(float64(n)*float64(s)), 1) }
+
 // Churn keeps count small buffers alive, and replaces 200 at random in each of
 // 1000 frames.
 func Churn(seed uint64, count int) *trace.Trace {
@@ -36,13 +41,16 @@ func Churn(seed uint64, count int) *trace.Trace {
 
 // OpenWorld loads a cell of a map in each of 1500 frames, and unloads old ones to
 // stay within 900 MiB. One asset in 25 lingers after its cell has gone.
-func OpenWorld(seed uint64) *trace.Trace {
-	const budget, maxLingering = 900 * mib, 300
+func OpenWorld(seed uint64) *trace.Trace { return Scale(1).OpenWorld(seed) }
+
+// OpenWorld is [OpenWorld] at this scale.
+func (s Scale) OpenWorld(seed uint64) *trace.Trace {
+	budget, maxLingering := uint64(s.of(900))*mib, s.of(300)
 	g := newGame(seed)
 	var cells [][]uint32
 	var lingering []uint32
 	for range 1500 {
-		cell := make([]uint32, g.between(20, 120))
+		cell := make([]uint32, s.of(g.between(20, 120)))
 		for i := range cell {
 			cell[i] = g.asset()
 		}
@@ -67,12 +75,16 @@ func OpenWorld(seed uint64) *trace.Trace {
 
 // Levels loads 20 levels of 400 to 1000 MiB. After each, a random tenth of the
 // assets stays for a long spell in a menu, scattered over the memory.
-func Levels(seed uint64) *trace.Trace {
-	const loadsPerFrame, playFrames, menuFrames = 40, 60, 120
+func Levels(seed uint64) *trace.Trace { return Scale(1).Levels(seed) }
+
+// Levels is [Levels] at this scale.
+func (s Scale) Levels(seed uint64) *trace.Trace {
+	const playFrames, menuFrames = 60, 120
+	loadsPerFrame := s.of(40)
 	g := newGame(seed)
 	var assets []uint32
 	for range 20 {
-		size := uint64(g.between(400, 1000)) * mib
+		size := uint64(s.of(g.between(400, 1000))) * mib
 		for loaded := 1; g.Live() < size; loaded++ {
 			assets = append(assets, g.asset())
 			if loaded%loadsPerFrame == 0 {
@@ -88,7 +100,10 @@ func Levels(seed uint64) *trace.Trace {
 
 // Seesaw holds 250 MiB, and up to 160 MiB more in every other one of 4000 frames,
 // which punishes an allocator that gives pages back at once.
-func Seesaw(seed uint64) *trace.Trace {
+func Seesaw(seed uint64) *trace.Trace { return Scale(1).Seesaw(seed) }
+
+// Seesaw is [Seesaw] at this scale.
+func (s Scale) Seesaw(seed uint64) *trace.Trace {
 	g := newGame(seed)
 	take := func(count int, size uint64) []uint32 {
 		slots := make([]uint32, count)
@@ -97,9 +112,9 @@ func Seesaw(seed uint64) *trace.Trace {
 		}
 		return slots
 	}
-	take(250, mib)
+	take(s.of(250), mib)
 	for range 2000 {
-		extra := take(g.between(1, 40), 4*mib)
+		extra := take(g.between(1, s.of(40)), 4*mib)
 		g.Frame()
 		for _, slot := range extra {
 			g.Free(slot)

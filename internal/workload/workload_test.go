@@ -33,10 +33,11 @@ func TestWorkloads(t *testing.T) {
 		generate     func(seed uint64) *trace.Trace
 		trough, peak span // in MiB, over the second half
 	}{
-		"churn":     {func(seed uint64) *trace.Trace { return workload.Churn(seed, 10_000) }, span{80, 100}, span{80, 100}},
-		"openworld": {workload.OpenWorld, span{600, 850}, span{890, 900}},
-		"levels":    {workload.Levels, span{10, 100}, span{700, 1025}},
-		"seesaw":    {workload.Seesaw, span{250, 250}, span{410, 410}},
+		"churn":        {func(seed uint64) *trace.Trace { return workload.Churn(seed, 10_000) }, span{80, 100}, span{80, 100}},
+		"openworld":    {workload.OpenWorld, span{600, 850}, span{890, 900}},
+		"levels":       {workload.Levels, span{10, 100}, span{700, 1025}},
+		"small levels": {workload.Scale(0.1).Levels, span{0, 25}, span{70, 125}},
+		"seesaw":       {workload.Seesaw, span{250, 250}, span{410, 410}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			got := c.generate(1)

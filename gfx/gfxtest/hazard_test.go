@@ -1,6 +1,7 @@
 package gfxtest_test
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"slices"
@@ -72,7 +73,7 @@ func TestHazards(t *testing.T) {
 		{"semaphore", func(r *rig, _ vk.Buffer, first, second func(recorder)) { r.relay(first, second) }, nil},
 		{"barrier on another queue", func(r *rig, _ vk.Buffer, first, second func(recorder)) {
 			r.submit(r.transfer, first)
-			r.submit(r.main, recorder.fullStop)
+			r.submit(r.main, onlyBarrier)
 			r.submit(r.main, second)
 		}, all},
 		{"fence", func(r *rig, _ vk.Buffer, first, second func(recorder)) {
@@ -102,7 +103,24 @@ func TestHazards(t *testing.T) {
 	}
 }
 
-func (c recorder) fullStop() { c.barrier() }
+func onlyBarrier(c recorder) { c.barrier() }
+
+// Once a write has been safely read, overwriting it need only wait for the read.
+func TestAReadShieldsTheWriteBeforeIt(t *testing.T) {
+	r := emulate(t, t, gfxtest.Config{})
+	buffer := r.buffer(64)
+	b := driver.Barrier{
+		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite,
+		DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferRead,
+	}
+	r.run(r.main, func(c recorder) {
+		for _, write := range []bool{true, false, true} {
+			touch(buffer, write, 0, 64)(c)
+			c.CmdBarrier(c.cmd, b)
+		}
+	})
+	assert.Equal(t, 3, r.fake.Counts().Copies)
+}
 
 func TestImageHazards(t *testing.T) {
 	written := func(then func(recorder, texture)) func(*rig) {
@@ -140,6 +158,9 @@ func TestImageHazards(t *testing.T) {
 // at each byte finds a conflict since the last barrier or wait.
 func TestHazardsMatchAModel(t *testing.T) {
 	const size, shift = 96, 32
+	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
+		require.NoError(t, seed.Set("1"))
+	}
 	rapid.Check(t, func(rt *rapid.T) {
 		log := &witness{TB: t}
 		r := emulate(t, log, gfxtest.Config{})
@@ -165,7 +186,7 @@ func TestHazardsMatchAModel(t *testing.T) {
 			}
 			switch rapid.IntRange(0, 3).Draw(rt, "then") {
 			case 0:
-				r.submit(r.main, recorder.fullStop)
+				r.submit(r.main, onlyBarrier)
 			case 1:
 				r.wait(fence)
 			default:

@@ -107,7 +107,11 @@ func TestRequirementsFollowTheConfig(t *testing.T) {
 	info.Usage = vk.ImageUsageColorAttachment | vk.ImageUsageTransientAttachment
 	_, needs = r.unboundImage(info)
 	assert.Equal(t, driver.Requirements{Size: mib, Alignment: 1024, TypeBits: 0b111, PrefersDedicated: true}, needs)
-	_, _, err := r.CreateBuffer(sized(math.MaxUint64))
+	info.Usage, info.Tiling = imageCopies, vk.ImageTilingLinear
+	limits, err := r.ImageLimits(info)
+	require.NoError(t, err)
+	assert.EqualValues(t, 1, limits.Levels, "all that Vulkan promises of linear images")
+	_, _, err = r.CreateBuffer(sized(math.MaxUint64))
 	assert.ErrorIs(t, err, vk.ErrorOutOfDeviceMemory)
 }
 

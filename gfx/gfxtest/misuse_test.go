@@ -255,6 +255,17 @@ func TestBadLifetimes(t *testing.T) {
 	})
 }
 
+func TestBadQuestionsFromTheTest(t *testing.T) {
+	expectEach(t, gfxtest.Unified(), []misuse{
+		{"heap 1 does not exist", func(r *rig) { r.fake.SetBudget(1, 0, 0) }},
+		{"queue 0x2 does not exist", func(r *rig) { r.fake.CompleteQueue(2, 1) }},
+		{"never existed", func(r *rig) { assert.Nil(r.t, r.fake.ReadBuffer(0)) }},
+		{"has no aspect", func(r *rig) {
+			assert.Nil(r.t, r.fake.ReadImage(r.texture(flat(rgba, 4, 4, 1)).Image, vk.ImageAspectDepth, 0, 0))
+		}},
+	})
+}
+
 // waitElsewhere returns once another goroutine is blocked on a fence.
 func (r *rig) waitElsewhere(fence vk.Fence) <-chan error {
 	result, before := make(chan error, 1), r.fake.Counts().Waits

@@ -47,7 +47,7 @@ type (
 )
 
 // Result is a VkResult. As an error it works with errors.Is and errors.As.
-type Result int32
+type Result int32 //nolint:errname // Vulkan's name, and not every result is a failure
 
 // Err returns v if it reports a failure. It returns nil for [Success] and for
 // the other codes that Vulkan counts as success, such as [Timeout].

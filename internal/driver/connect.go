@@ -64,15 +64,15 @@ func checkHandles(host vk.Host) error {
 	var field string
 	switch {
 	case host.Instance == 0:
-		field = "Instance"
+		field = "Host.Instance"
 	case host.PhysicalDevice == 0:
-		field = "PhysicalDevice"
+		field = "Host.PhysicalDevice"
 	case host.Device == 0:
-		field = "Device"
+		field = "Host.Device"
 	default:
 		return nil
 	}
-	return fmt.Errorf("Host.%s is null: set it to the engine's handle, which vk.From converts", field)
+	return fmt.Errorf("%s is null: set it to the engine's handle, which vk.From converts", field)
 }
 
 // checkFeatures catches the false claims that would end in a crash or in

@@ -17,12 +17,8 @@ const (
 	True
 )
 
-// Vulkan versions, as VK_MAKE_API_VERSION packs them.
-const (
-	Version11 = 1<<22 | 1<<12
-	Version12 = 1<<22 | 2<<12
-	Version13 = 1<<22 | 3<<12
-)
+// Version11 is Vulkan 1.1, as VK_MAKE_API_VERSION packs it.
+const Version11 = 1<<22 | 1<<12
 
 // ClearColor returns the clear value of a normalized or floating-point colour
 // attachment. Convert it to a ClearColorValue where that is wanted.
@@ -85,16 +81,18 @@ func Enumerate[T any](query func(count *uint32, items *T) vk.Result) ([]T, error
 	const attempts = 8 // the list can grow between the two calls
 	for range attempts {
 		var count uint32
-		if err := query(&count, nil).Err(); err != nil || count == 0 {
+		if err := query(&count, nil).Err(); err != nil {
 			return nil, err
+		}
+		if count == 0 {
+			return nil, nil
 		}
 		items := make([]T, count)
-		result := query(&count, &items[0])
-		if err := result.Err(); err != nil {
-			return nil, err
-		}
-		if result != vk.Incomplete {
-			return items[:min(int(count), len(items))], nil
+		switch result := query(&count, &items[0]); {
+		case result < 0:
+			return nil, result
+		case result != vk.Incomplete:
+			return items[:min(int(count), len(items))], nil //nolint:nilerr // this result is a success
 		}
 	}
 	return nil, vk.Incomplete

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -69,7 +70,10 @@ func (t *term) addConstant(v value, name string) {
 	if t.name != "VkResult" {
 		name = t.goName + name
 	}
-	t.constants = append(t.constants, constant{v, name})
+	// A listed value comes twice once a later Vulkan has made it core.
+	if c := (constant{v, name}); !slices.Contains(t.constants, c) {
+		t.constants = append(t.constants, c)
+	}
 }
 
 // vocabularyFiles generates the files of gfx/vk.

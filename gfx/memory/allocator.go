@@ -35,7 +35,7 @@ type Options struct {
 	HostLimit uint64
 	// Evict is called when a heap cannot supply size more bytes. It reports
 	// whether it freed anything, and is called again while that does not suffice,
-	// up to 16 times for each memory type.
+	// up to 16 times for each memory type. What it allocates itself evicts nothing.
 	Evict func(heap int, size uint64) bool
 	// Debug is the first setting of [Allocator.SetDebug].
 	Debug Debug
@@ -50,7 +50,8 @@ const (
 	maxMinSize            = 1 << 30 // so that the slack of a range fits in 32 bits
 )
 
-// Allocator hands out the memory of one device. It is safe for concurrent use.
+// Allocator hands out the memory of one device. Make one with [New]. It is safe
+// for concurrent use.
 type Allocator struct {
 	inside
 	device driver.Device

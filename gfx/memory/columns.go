@@ -106,7 +106,7 @@ func (p *Pool) sizeOf(r offset.Range, t tag) uint64 {
 	return r.Size
 }
 
-// annotate fills in the columns of a new allocation.
+// annotate fills in the columns of a new allocation, and binds its resource.
 func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	h := r.Handle
 	if t&tagPadded != 0 {
@@ -120,8 +120,11 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	if t&tagOwned != 0 {
 		p.objects.set(h, o.object.handle)
 	}
-	region, at := r.Locate()
-	o.memory, o.offset, o.bytes = p.pages[region].memory, at, p.bytesOf(r, o.Size)
+	if o.object.handle != 0 {
+		// Once the lock is let go, a Reset or a Close may destroy the resource.
+		region, at := r.Locate()
+		o.bytes, o.bindErr = p.bytesOf(r, o.Size), o.object.bind(p.a.device, p.pages[region].memory, at)
+	}
 	if history != nil {
 		p.histories.set(h, history)
 		p.prepare(r, o.Size, history)

@@ -30,7 +30,7 @@ var (
 )
 
 // Error is a request that found no memory. It matches either [ErrOutOfMemory] or
-// [ErrOverBudget], and describes the heap that was the first choice.
+// [ErrOverBudget], and describes the best heap that failed in that way.
 type Error struct {
 	Name string // of the request
 	Size uint64 // of the request
@@ -48,9 +48,9 @@ func (e *Error) Fragmented() bool { return e.Free >= e.Size }
 
 func (e *Error) Error() string {
 	type size = fault.Bytes
-	advice := "the heap is exhausted: free something"
+	advice := "the room is exhausted: free something"
 	if e.Fragmented() {
-		advice = "the heap is fragmented: compact it, or free something"
+		advice = "the room is fragmented: compact it, or free something"
 	}
 	return fmt.Sprintf("allocate %v for %s: %v; heap %d uses %v of its %v budget, and its pages have %v free, %v in one piece; %s",
 		size(e.Size), label(e.Name), e.Err, e.Heap, size(e.Usage), size(e.Budget.Budget), size(e.Free), size(e.LargestFree), advice)

@@ -1,10 +1,10 @@
 package memory
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
@@ -15,8 +15,7 @@ import (
 // gate stands in front of vkAllocateMemory. Every page passes through it, so no
 // path can miss a budget or a limit.
 type gate struct {
-	a        *Allocator
-	evicting atomic.Int32
+	a *Allocator
 
 	mu       sync.Mutex // no other lock is taken under it
 	pages    uint32     // held or on order
@@ -60,7 +59,10 @@ type pageOrder struct {
 	tenant                 *order // of a dedicated page
 }
 
-var errTooManyPages = fault.New(ErrOutOfMemory, "the device's maxMemoryAllocationCount is reached")
+var (
+	errTooManyPages = fault.New(ErrOutOfMemory, "the device's maxMemoryAllocationCount is reached")
+	errPageTooLarge = fault.New(ErrOutOfMemory, "with its padding, it is above the device's maxMemoryAllocationSize")
+)
 
 func (g *gate) init(a *Allocator) {
 	g.a = a
@@ -101,9 +103,12 @@ func (g *gate) allocate(p *Pool, pg *page, tenant *order) error {
 	device := g.a.device
 	info := driver.MemoryInfo{
 		Size: pg.size, Type: p.memoryType, Priority: p.priority, Next: p.next,
-		DeviceAddress: g.a.info.Features.BufferDeviceAddress && p.kind != KindImage,
+		// In a shortage, even a default pool of images takes what may be a buffer.
+		DeviceAddress: g.a.info.Features.BufferDeviceAddress && (p.builtin || p.kind != KindImage),
 	}
+	name := p.name
 	if tenant != nil {
+		name = cmp.Or(tenant.Name, name)
 		info.Buffer, info.Image = tenant.object.split()
 		pg.exclusive = tenant.object.handle != 0
 		if tenant.AllocateNext != nil {
@@ -122,7 +127,7 @@ func (g *gate) allocate(p *Pool, pg *page, tenant *order) error {
 	}
 	pg.memory = memory
 	if g.a.debugging()&debugTrack != 0 {
-		device.SetName(driver.ObjectMemory, uint64(memory), p.name)
+		device.SetName(driver.ObjectMemory, uint64(memory), name)
 	}
 	return nil
 }
@@ -157,7 +162,25 @@ func (g *gate) admit(p *Pool, want pageOrder) error {
 	if g.pages >= g.a.info.Limits.MaxAllocationCount {
 		return errTooManyPages
 	}
+	if want.size > g.a.info.Limits.MaxAllocationSize {
+		return errPageTooLarge
+	}
 	return g.heaps[p.heap].admit(want)
+}
+
+// hopeless says why a page would be refused even if its heap were empty.
+func (g *gate) hopeless(p *Pool, size uint64) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	switch h := &g.heaps[p.heap]; {
+	case size > g.a.info.Limits.MaxAllocationSize:
+		return errPageTooLarge
+	case size > h.size:
+		return errHeapTooSmall
+	case h.limits.Cap != 0 && size > h.limits.Cap:
+		return errCap
+	}
+	return nil
 }
 
 // settle turns booked bytes into reserved ones, or returns them.

@@ -3,14 +3,12 @@ package memory
 import (
 	"errors"
 
+	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/stack"
 )
 
-const (
-	maxEvictions = 16 // for each memory type that a request tries
-	// Evict may allocate, which may evict. This many calls at once end the descent.
-	maxEvictDepth = 8
-)
+const maxEvictions = 16 // for each memory type that a request tries
 
 // serve finds room for an order in one pool, going down the steps that the
 // package's overview lists until one works.
@@ -19,24 +17,28 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 	if l.inPlace() {
 		return l.got, nil
 	}
-	if !l.alone || !p.builtin {
-		if err := p.mayGrow(o); errors.Is(err, ErrInvalid) {
-			return Allocation{}, err
-		}
+	barred := p.mayGrow(o)
+	if errors.Is(barred, ErrInvalid) {
+		return Allocation{}, barred
 	}
 	least := p.leastPage(o, l.alone)
+	// Nothing is given up for a page that no amount of freeing would admit.
+	if l.err = a.gate.hopeless(p, least); l.err != nil {
+		l.anywhere()
+		return l.got, l.err
+	}
 	size := least
 	if !l.alone {
 		size = a.gate.afford(p, p.nextPage(least), least)
 	}
 	// A watcher may free enough to make the new page needless.
-	if a.gate.warn(p.heap, size) && l.inPlace() || l.newPage(size) {
+	if barred == nil && a.gate.warn(p.heap, size) && l.inPlace() || l.newPage(size) {
 		return l.got, l.err
 	}
-	if a.trim(l.culprit()) && l.newPage(size) {
+	if l.trim() && l.newPage(size) {
 		return l.got, l.err
 	}
-	if l.collect() && (l.inPlace() || l.newPage(size)) {
+	if a.collectFinished() && l.retry(size) {
 		return l.got, l.err
 	}
 	for size > least {
@@ -47,18 +49,15 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 	if l.anywhere() {
 		return l.got, nil
 	}
-	// Spilling to another heap to stay within budget is no reason to evict.
-	if withinBudget && !o.WithinBudget && errors.Is(l.err, ErrOverBudget) {
+	// Neither a pool's own limit nor a spill to another heap is a reason to evict.
+	if p.mayGrow(o) != nil || withinBudget && !o.WithinBudget && errors.Is(l.err, ErrOverBudget) {
 		return Allocation{}, l.err
 	}
 	for range maxEvictions {
 		if !a.evict(p.heap, least) {
 			break
 		}
-		if l.collect(); l.anywhere() {
-			return l.got, nil
-		}
-		if a.trim(l.culprit()); l.newPage(least) {
+		if a.collectFinished(); l.anywhere() || l.retry(least) {
 			break
 		}
 	}
@@ -91,7 +90,7 @@ func (l *ladder) inPlace() bool { return !l.alone && l.take(l.p) }
 // default pools apart.
 func (l *ladder) anywhere() bool {
 	p := l.p
-	if l.o.requiresAlone || l.o.AllocateNext != nil {
+	if l.o.needsOwnPage() {
 		return false
 	}
 	if l.take(p) || p.reopen() && l.take(p) {
@@ -99,7 +98,7 @@ func (l *ladder) anywhere() bool {
 	}
 	if p.builtin {
 		for _, q := range p.a.allPools() {
-			if q != p && q.builtin && q.memoryType == p.memoryType && q.refusal(l.o.Request) == "" && l.take(q) {
+			if q != p && q.builtin && q.memoryType == p.memoryType && q.refusal(l.o) == "" && l.take(q) {
 				return true
 			}
 		}
@@ -132,37 +131,40 @@ func (l *ladder) newPage(size uint64) bool {
 	return !fault.Exhausted(err)
 }
 
-// culprit returns the heap whose pages are worth giving back.
-func (l *ladder) culprit() int {
-	if errors.Is(l.err, errTooManyPages) {
-		return anyHeap
-	}
-	return l.p.heap
-}
-
-// collect frees what the GPU has finished with, and the pages that this empties.
-func (l *ladder) collect() bool {
-	collect := l.p.a.collect.Load()
-	if collect == nil {
-		return false
-	}
-	(*collect)()
-	l.p.a.trim(l.culprit())
-	return true
-}
-
-func (a *Allocator) evict(heap int, size uint64) bool {
-	if a.opts.Evict == nil {
-		return false
-	}
-	defer a.gate.evicting.Add(-1)
-	return a.gate.evicting.Add(1) <= maxEvictDepth && a.opts.Evict(heap, size)
-}
-
-// alone reports whether an order should get a page to itself.
-func (a *Allocator) alone(p *Pool, o *order) bool {
-	if o.requiresAlone || o.AllocateNext != nil {
+// retry follows a step that may have freed something.
+func (l *ladder) retry(size uint64) bool {
+	if l.inPlace() {
 		return true
 	}
-	return p.builtin && (o.Dedicated || o.prefersAlone || o.Size > a.opts.DedicatedAbove) && a.gate.plentiful()
+	l.trim()
+	return l.newPage(size)
+}
+
+// trim gives back the empty pages that stand in the way.
+func (l *ladder) trim() (freed bool) {
+	if errors.Is(l.err, errTooManyPages) || errors.Is(l.err, vk.ErrorTooManyObjects) {
+		return l.p.a.trim(anyHeap)
+	}
+	return l.p.a.trim(l.p.heap)
+}
+
+// collectFinished frees what the GPU has finished with, if anyone knows what that is.
+func (a *Allocator) collectFinished() bool {
+	collect := a.collect.Load()
+	if collect != nil {
+		(*collect)()
+	}
+	return collect != nil
+}
+
+// evict calls the engine, unless it is the engine's Evict that is allocating.
+func (a *Allocator) evict(heap int, size uint64) bool {
+	return a.opts.Evict != nil && !stack.Reentered() && a.opts.Evict(heap, size)
+}
+
+// alone reports whether an order should get a page to itself. Lazy memory is
+// committed a whole page at a time, so sharing one would defeat it.
+func (a *Allocator) alone(p *Pool, o *order) bool {
+	wish := o.Dedicated || o.prefersAlone || o.Size > a.opts.DedicatedAbove || p.flags&vk.MemoryPropertyLazilyAllocated != 0
+	return o.needsOwnPage() || p.builtin && wish && a.gate.plentiful()
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/arith"
 )
 
 // shape returns the range that a request needs in this pool.
@@ -108,11 +107,11 @@ func (p *Pool) holds(o *order) bool {
 	size, align := p.shape(o.Request)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.algorithm != TLSF {
-		return arith.RoundUp(size, align) <= p.space.Stats().LargestFree
+	if p.slots != nil {
+		return size <= p.slots.Stats().LargestFree // a trial would show in the counters
 	}
-	r, ok := p.tlsf.Place(size, align, offset.Fastest, 0)
-	return ok && p.tlsf.Free(r.Handle) == nil
+	r, ok := p.space.Place(size, align, offset.Fastest, 0)
+	return ok && p.space.Free(r.Handle) == nil
 }
 
 // lookup finds an allocation. The caller holds the lock.
@@ -134,6 +133,15 @@ func (p *Pool) tagOf(h offset.Handle) tag {
 }
 
 func (p *Pool) setTag(h offset.Handle, t tag) { _ = p.space.SetTag(h, uint16(t)) }
+
+// retag is setTag for a change that must not outlive the allocation. It can fail
+// only for a bare slot, which is freed with no lock.
+func (p *Pool) retag(h offset.Handle, t tag) error {
+	if p.space.SetTag(h, uint16(t)) != nil {
+		return p.stale(h, "used")
+	}
+	return nil
+}
 
 // free ends an allocation, which must be managed or not as owner says.
 func (p *Pool) free(h offset.Handle, owner tag) error {

@@ -5,7 +5,6 @@ import (
 	"io"
 	"strconv"
 	"sync"
-	"sync/atomic"
 
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/fault"
@@ -16,11 +15,15 @@ import (
 type recorder struct {
 	mu      sync.Mutex
 	pending []byte
+	// live holds the IDs in the trace. A slot that was being taken, with no lock,
+	// as recording began is missing from it, and so its free must be.
+	live map[uint64]struct{}
 
 	writing sync.Mutex
 	w       io.Writer
 	spare   []byte
 	err     error
+	stopped bool
 }
 
 // Record writes the allocator's requests to w as a trace, which "gfxmem replay"
@@ -28,7 +31,7 @@ type recorder struct {
 // [Allocator.NextFrame] and in stop, which returns the first error among them and
 // must be called. There can be one recording at a time.
 func (a *Allocator) Record(w io.Writer) (stop func() error, err error) {
-	rec := &recorder{w: w, pending: []byte("gfxtrace 1\n")}
+	rec := &recorder{w: w, live: map[uint64]struct{}{}, pending: []byte("gfxtrace 1\n")}
 	a.mu.Lock()
 	switch {
 	case w == nil:
@@ -48,13 +51,10 @@ func (a *Allocator) Record(w io.Writer) (stop func() error, err error) {
 	for _, p := range a.allPools() {
 		p.setRecorder(rec)
 	}
-	var stopped atomic.Bool
-	return func() error {
-		if !stopped.Swap(true) {
-			a.stopRecording()
-		}
-		return rec.write()
-	}, nil
+	return sync.OnceValue(func() error {
+		a.stopRecording()
+		return rec.write(true)
+	}), nil
 }
 
 func (a *Allocator) stopRecording() {
@@ -102,6 +102,7 @@ func (r *recorder) alloc(id, size, align uint64, kind Kind, intent Intent) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.live[id] = struct{}{}
 	r.pending = append(r.pending, "alloc "...)
 	for _, n := range [...]uint64{id, size, align} {
 		r.pending = append(strconv.AppendUint(r.pending, n, 10), ' ')
@@ -113,26 +114,31 @@ func (r *recorder) alloc(id, size, align uint64, kind Kind, intent Intent) {
 func (r *recorder) free(id uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.pending = append(strconv.AppendUint(append(r.pending, "free "...), id, 10), '\n')
+	if _, ok := r.live[id]; ok {
+		delete(r.live, id)
+		r.pending = append(strconv.AppendUint(append(r.pending, "free "...), id, 10), '\n')
+	}
 }
 
 func (r *recorder) endFrame() {
 	r.mu.Lock()
 	r.pending = append(r.pending, "frame\n"...)
 	r.mu.Unlock()
-	_ = r.write() // stop reports it
+	_ = r.write(false) // stop reports it
 }
 
-func (r *recorder) write() error {
+// write empties the buffer. A frame that ends after the last write adds nothing.
+func (r *recorder) write(last bool) error {
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	r.mu.Lock()
 	r.pending, r.spare = r.spare[:0], r.pending
 	r.mu.Unlock()
-	if r.err == nil && len(r.spare) > 0 {
+	if r.err == nil && !r.stopped && len(r.spare) > 0 {
 		if _, err := r.w.Write(r.spare); err != nil {
 			r.err = fmt.Errorf("write the trace: %w", err)
 		}
 	}
+	r.stopped = r.stopped || last
 	return r.err
 }

@@ -1,11 +1,7 @@
 package memory
 
 import (
-	"slices"
-
-	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
 	"example.com/vkframe/internal/driver"
 	"example.com/vkframe/internal/fault"
 )
@@ -75,19 +71,30 @@ func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) 
 func (a *Allocator) house(obj object, needs driver.Requirements, o *order) (Allocation, error) {
 	o.object, o.prefersAlone, o.requiresAlone = obj, needs.PrefersDedicated, needs.RequiresDedicated
 	o.Size, o.Alignment, o.TypeBits = needs.Size, max(o.Alignment, needs.Alignment), needs.TypeBits
-	al, err := a.allocate(o)
+	al, err := Allocation{}, placeable(o.Name, needs)
 	if err == nil {
-		if err = fault.Driver("bind memory", obj.bind(a.device, o.memory, o.offset)); err != nil {
-			_ = al.pool.free(al.handle, o.flags&tagManaged) // it was made just now
-		}
-	} else if o.flags&tagOwned != 0 {
+		al, err = a.allocate(o)
+	}
+	switch {
+	case err == nil && o.bindErr == nil:
+		return al, nil
+	case err == nil:
+		err = fault.Driver("bind memory", o.bindErr)
+		_ = al.pool.free(al.handle, o.flags&tagManaged) // it was made just now
+	case o.flags&tagOwned != 0:
 		obj.destroy(a.device)
 	}
-	if err != nil {
-		o.object = object{}
-		return Allocation{}, err
+	o.object = object{}
+	return Allocation{}, err
+}
+
+// placeable refuses a resource that no memory type suits. In a request, its empty
+// set of types would stand for all of them.
+func placeable(name string, needs driver.Requirements) error {
+	if needs.TypeBits == 0 {
+		return fault.Invalid("%s: the driver offers no memory type for the resource", label(name))
 	}
-	return al, nil
+	return nil
 }
 
 // AllocateForBuffer finds memory for a buffer that the engine created, and binds
@@ -117,50 +124,6 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 	return a.house(obj, obj.needs(a.device), &order{Request: r})
 }
 
-// BufferRequest returns the request that would serve a buffer, without keeping
-// one. Join such requests to size an allocation that several resources will alias.
-func (a *Allocator) BufferRequest(d BufferDesc) (Request, error) {
-	obj, needs, err := a.newBuffer(&d)
-	return a.measured(d.request(), obj, needs, err)
-}
-
-// ImageRequest is BufferRequest for an image.
-func (a *Allocator) ImageRequest(d ImageDesc) (Request, error) {
-	obj, needs, err := a.newImage(&d)
-	return a.measured(d.request(), obj, needs, err)
-}
-
-func (a *Allocator) measured(r Request, obj object, needs driver.Requirements, err error) (Request, error) {
-	if err != nil {
-		return Request{}, err
-	}
-	obj.destroy(a.device)
-	r.Size, r.Alignment, r.TypeBits = needs.Size, max(r.Alignment, needs.Alignment), needs.TypeBits
-	return r, nil
-}
-
-// typicalTypes returns the memory types that suit common resources of a kind.
-func (a *Allocator) typicalTypes(kind Kind) (uint32, error) {
-	const common = vk.BufferUsageTransferSrc | vk.BufferUsageTransferDst | vk.BufferUsageUniform |
-		vk.BufferUsageStorage | vk.BufferUsageIndex | vk.BufferUsageVertex
-	buffer, err := a.BufferRequest(BufferDesc{Size: 1, Usage: common})
-	if err != nil || kind == KindBuffer {
-		return buffer.TypeBits, err
-	}
-	d := ImageDesc{Format: vk.FormatR8G8B8A8Unorm, Width: 4, Height: 4, Usage: vk.ImageUsageSampled | vk.ImageUsageTransferDst}
-	if kind == KindLinearImage {
-		d.Tiling, d.Usage = vk.ImageTilingLinear, vk.ImageUsageTransferSrc
-	}
-	image, err := a.ImageRequest(d)
-	if kind != KindUnknown {
-		return image.TypeBits, err
-	}
-	if both := image.TypeBits & buffer.TypeBits; both != 0 {
-		return both, nil
-	}
-	return buffer.TypeBits, err
-}
-
 // BufferAddress returns the device address of a live buffer whose usage includes
 // vk.BufferUsageDeviceAddress.
 func (a *Allocator) BufferAddress(buffer vk.Buffer) (uint64, error) {
@@ -171,105 +134,4 @@ func (a *Allocator) BufferAddress(buffer vk.Buffer) (uint64, error) {
 		return 0, fault.Invalid("a device address needs a buffer, and Host.Features.BufferDeviceAddress")
 	}
 	return a.device.BufferAddress(buffer), nil
-}
-
-// CreateBuffer creates a buffer at an offset in the allocation, which other
-// resources may alias. The description's intent and policy play no part. The
-// allocation then stays put, and destroys the buffer when it is freed.
-func (al Allocation) CreateBuffer(offset uint64, d BufferDesc) (vk.Buffer, error) {
-	if al.pool == nil {
-		return 0, errNeverMade
-	}
-	obj, needs, err := al.pool.a.newBuffer(&d)
-	if err == nil {
-		obj, err = al.alias(obj, needs, KindBuffer, offset)
-	}
-	return vk.Buffer(obj.handle), err
-}
-
-// CreateImage is [Allocation.CreateBuffer] for an image. An allocation that is to
-// hold both optimal images and other resources needs KindUnknown.
-func (al Allocation) CreateImage(offset uint64, d ImageDesc) (vk.Image, error) {
-	if al.pool == nil {
-		return 0, errNeverMade
-	}
-	obj, needs, err := al.pool.a.newImage(&d)
-	if err == nil {
-		obj, err = al.alias(obj, needs, d.request().Kind, offset)
-	}
-	return vk.Image(obj.handle), err
-}
-
-func (al Allocation) alias(obj object, needs driver.Requirements, kind Kind, at uint64) (object, error) {
-	err := al.with(func(p *Pool, r offset.Range, t tag) error {
-		if t&tagMoving != 0 {
-			return fault.New(ErrBusy, "%s is being moved: end the plan first", label(p.names.get(r.Handle)))
-		}
-		if err := p.bindIn(r, t, p.sizeOf(r, t), obj, needs, kind, at); err != nil {
-			return err
-		}
-		if p.aliases == nil {
-			p.aliases = map[int][]object{}
-		}
-		p.aliases[r.Handle.Index()] = append(p.aliases[r.Handle.Index()], obj)
-		p.setTag(r.Handle, t|tagAliased)
-		return nil
-	})
-	if err != nil {
-		obj.destroy(al.pool.a.device)
-		return object{}, err
-	}
-	return obj, nil
-}
-
-// bindIn binds a resource inside a range that exists already.
-func (p *Pool) bindIn(r offset.Range, t tag, size uint64, obj object, needs driver.Requirements, kind Kind, at uint64) error {
-	region, start := r.Locate()
-	pg, held := p.pages[region], t.kind()
-	if held == KindUnknown && !p.builtin {
-		held = p.kind
-	}
-	var wrong string
-	switch {
-	case p.isHost() || !accepts(needs.TypeBits, p.memoryType):
-		wrong = "it cannot live in that memory type"
-	case pg.exclusive || needs.RequiresDedicated:
-		wrong = "the memory or the resource is dedicated"
-	case !arith.Within(at, needs.Size, size) || (start+at)%needs.Alignment != 0:
-		wrong = "it would overrun the allocation, or be misaligned"
-	case held != KindUnknown && (held == KindImage) != (kind == KindImage) && !pg.dedicated:
-		wrong = "the allocation is for another kind of resource: use KindUnknown"
-	default:
-		return fault.Driver("bind memory", obj.bind(p.a.device, pg.memory, start+at))
-	}
-	return fault.Invalid("a resource of %d bytes aligned to %d cannot go at %d in an allocation of %d: %s",
-		needs.Size, needs.Alignment, at, size, wrong)
-}
-
-// DestroyBuffer destroys a buffer from [Allocation.CreateBuffer] ahead of the
-// allocation. The GPU must have finished with it.
-func (al Allocation) DestroyBuffer(buffer vk.Buffer) error {
-	return al.unalias(object{handle: uint64(buffer)})
-}
-
-// DestroyImage is DestroyBuffer for an image.
-func (al Allocation) DestroyImage(image vk.Image) error {
-	return al.unalias(object{uint64(image), true})
-}
-
-func (al Allocation) unalias(obj object) error {
-	return al.with(func(p *Pool, r offset.Range, t tag) error {
-		list := p.aliases[r.Handle.Index()]
-		i := slices.Index(list, obj)
-		if i < 0 {
-			return fault.Stale("handle %#x was destroyed already, or was not created in %s", obj.handle, label(p.names.get(r.Handle)))
-		}
-		obj.destroy(p.a.device)
-		if p.aliases[r.Handle.Index()] = slices.Delete(list, i, i+1); len(list) == 1 {
-			delete(p.aliases, r.Handle.Index())
-			p.setTag(r.Handle, t&^tagAliased)
-			p.unsettle()
-		}
-		return nil
-	})
 }

@@ -34,7 +34,8 @@ func (p *Pool) useSlots(size uint64) error {
 	size = arith.RoundUp(max(size, p.minSize), max(p.minAlign, p.granule))
 	p.granule, p.minSize = 1, 0
 	if p.pageSize == 0 {
-		p.pageSize = size * max(min(defaultSlots, typicalPage/size), 1)
+		most := min(typicalPage, p.a.info.Heaps[p.heap].Size/pagesPerHeap, p.a.info.Limits.MaxAllocationSize)
+		p.pageSize = size * max(min(defaultSlots, most/size), 1)
 	}
 	if count := p.pageSize / size; count == 0 || count > 1<<indexBits {
 		return fault.Invalid("pool %q: a page of %v must hold from 1 to 1<<26 slots of %v",

@@ -10,7 +10,7 @@ import (
 type Counters struct {
 	Live         uint64 // bytes in live allocations
 	Reserved     uint64 // bytes in pages, dedicated ones included
-	PeakLive     uint64 // exact for a pool, otherwise sampled once a frame
+	PeakLive     uint64 // exact for a pool other than Slots, otherwise sampled once a frame
 	PeakReserved uint64
 	Allocations  int // live now
 	Pages        int // held now; each is one VkDeviceMemory

@@ -51,6 +51,9 @@ func (p *Pool) stats(c Counters) PoolStats {
 // ReadStats fills s with the counters, reusing its slices. It visits pools but no
 // allocation, so it is cheap enough for every frame.
 func (a *Allocator) ReadStats(s *Stats) {
+	if s == nil {
+		return
+	}
 	s.Pools = s.Pools[:0]
 	for _, p := range a.allPools() {
 		s.Pools = append(s.Pools, p.Stats())

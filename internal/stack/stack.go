@@ -44,3 +44,22 @@ func (s Stack) String() string {
 	f := s.top()
 	return fmt.Sprintf("%s:%d", f.File, f.Line)
 }
+
+// Reentered reports whether the calling function is already under way, further up
+// the goroutine's stack. Unlike a counter, it tells recursion from concurrency.
+func Reentered() bool {
+	pcs := make([]uintptr, 64)
+	n := runtime.Callers(2, pcs)
+	for ; n == len(pcs); n = runtime.Callers(2, pcs) {
+		pcs = make([]uintptr, 2*n)
+	}
+	frames := runtime.CallersFrames(pcs[:n])
+	caller, more := frames.Next()
+	for more {
+		var f runtime.Frame
+		if f, more = frames.Next(); f.Function == caller.Function {
+			return true
+		}
+	}
+	return false
+}

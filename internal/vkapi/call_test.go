@@ -29,24 +29,29 @@ func TestAResultIsItsLow32Bits(t *testing.T) {
 
 // A driver that calls back into Go can have the caller's stack moved under it.
 func TestPointersSurviveAMovingStack(t *testing.T) {
-	var c Calls
-	c.procs[vkGetBufferMemoryRequirements2] = purego.NewCallback(func() uintptr { return 0 })
-	c.procs[vkCreateBuffer] = purego.NewCallback(func(_ uintptr, info *BufferCreateInfo, _ uintptr, out *vk.Buffer) uintptr {
-		// As an integer, which the runtime does not correct when a stack moves.
-		families := uintptr(unsafe.Pointer(info.PQueueFamilyIndices))
+	// The address is an integer, which the runtime does not correct when a stack moves.
+	increment := func(address uintptr) uintptr {
 		growStack(1 << 10)
 		runtime.GC()
-		*out = vk.Buffer(*info.PQueueFamilyIndices)
-		**(**uint32)(unsafe.Pointer(&families)) = 8
+		**(**uint32)(unsafe.Pointer(&address))++
 		return 0
+	}
+	var c Calls
+	c.procs[vkEnumeratePhysicalDevices] = purego.NewCallback(func(_, count uintptr) uintptr { return increment(count) })
+	c.procs[vkAcquireNextImageKHR] = purego.NewCallback(func(_, _, _, _, _, index uintptr) uintptr { return increment(index) })
+	c.procs[vkGetBufferMemoryRequirements2] = purego.NewCallback(func() uintptr { return 0 })
+	c.procs[vkCreateBuffer] = purego.NewCallback(func(_ uintptr, info *BufferCreateInfo) uintptr {
+		return increment(uintptr(unsafe.Pointer(info.PQueueFamilyIndices)))
 	})
-	done := make(chan [2]uint64)
-	go func() { // on a new, small stack
-		family := uint32(7)
-		buffer, _, _ := c.NewBuffer(1, &BufferCreateInfo{PQueueFamilyIndices: &family})
-		done <- [2]uint64{uint64(buffer), uint64(family)}
-	}()
-	assert.Equal(t, [2]uint64{7, 8}, <-done)
+	for name, call := range map[string]func() uint32{
+		"short call": func() (n uint32) { _ = c.EnumeratePhysicalDevices(1, &n, nil); return n },
+		"long call":  func() (n uint32) { _ = c.AcquireNextImage(1, 1, 0, 0, 0, &n); return n },
+		"NewBuffer":  func() (n uint32) { _, _, _ = c.NewBuffer(1, &BufferCreateInfo{PQueueFamilyIndices: &n}); return n },
+	} {
+		result := make(chan uint32)
+		go func() { result <- call() }() // on a new, small stack
+		assert.EqualValues(t, 1, <-result, name)
+	}
 }
 
 //go:noinline

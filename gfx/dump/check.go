@@ -27,8 +27,14 @@ func check(s *memory.Snapshot) error {
 		if !within(p.Pool, s.Pools) || p.Type != s.Pools[p.Pool].Type {
 			return fmt.Errorf("dump: page %d is in pool %d of memory type %d, which the snapshot lacks", p.ID, p.Pool, p.Type)
 		}
+		if p.Size == 0 {
+			return fmt.Errorf("dump: page %d has no size", p.ID)
+		}
 		var end uint64
 		for _, a := range p.Allocations {
+			if a.Size == 0 {
+				return fmt.Errorf("dump: allocation %q in page %d has no size", a.Name, p.ID)
+			}
 			if a.Offset < end || a.Offset > p.Size || a.Size > p.Size-a.Offset {
 				return fmt.Errorf("dump: allocation %q, %d bytes at %d, overlaps another or the end of page %d", a.Name, a.Size, a.Offset, p.ID)
 			}

@@ -29,23 +29,17 @@ func newCursor(text []byte) (*cursor, error) {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return nil, errors.New("the file is empty")
 	}
-	err := json.Unmarshal(text, new(struct{}))
+	// A zero byte is valid nowhere, so if it is the first fault, the text ends early.
+	err := json.Unmarshal(append(text, 0), new(struct{}))
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		c.pos = max(int(syntax.Offset)-1, 0)
+		c.pos = int(syntax.Offset) - 1
 	}
-	if c.pos >= len(text)-1 && endsEarly(text) {
+	if c.pos == len(text) {
 		c.fail("the dump is truncated: its JSON ends early")
 	} else {
 		c.fail("not valid JSON: %w", err)
 	}
 	return nil, c.err
-}
-
-// endsEarly reports whether text is the beginning of some valid JSON, in which
-// case a byte that is valid nowhere is the first fault after it.
-func endsEarly(text []byte) bool {
-	syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(append(text, 0), new(struct{})))
-	return ok && int(syntax.Offset) > len(text)
 }
 
 func (c *cursor) fail(format string, args ...any) {

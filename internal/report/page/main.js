@@ -20,13 +20,13 @@ function heapCard(heap) {
     e.style[side] = `max(${100 * n / whole}%, ${n > 0 ? 2 : 0}px)`;
     return e;
   };
-  const key = (className, label, n) => el("span", "key", el("i", className), label, el("span", "muted", bytes(n)));
+  const key = (className, label, n) => el("div", "", el("dt", "key", el("i", className), label), el("dd", "", bytes(n)));
   const over = heap.usage > heap.budget ? el("b", "alarm", `${bytes(heap.usage - heap.budget)} over budget`) : "";
   return el("div", "card",
     el("div", "bar", el("h2", "grow clip", heap.title), over, el("span", "muted", bytes(heap.size))),
     el("div", "gauge", part("other", "width", heap.usage), part("reserved", "width", heap.reserved),
       part("live", "width", heap.live), part("budget", "left", heap.budget)),
-    el("div", "bar", key("live", "live", heap.live), key("reserved", "reserved", heap.reserved),
+    el("dl", "", key("live", "live", heap.live), key("reserved", "reserved", heap.reserved),
       key("other", "process", heap.usage), key("budget", "budget", heap.budget)));
 }
 

@@ -81,14 +81,15 @@ class MemoryMap {
   }
 
   // entry makes a line of a list, named and coloured after one allocation.
-  entry(row, onclick, ...figures) {
+  entry(row, onclick, size, note = "") {
     const color = this.data.classes[this.classOf(row)].color;
-    return button(onclick, swatch(color), el("span", "grow clip", this.nameOf(row)), ...figures);
+    return button(onclick, swatch(color), el("span", "grow clip", this.nameOf(row)),
+      el("span", "muted", note), el("span", "size", bytes(size)));
   }
 
   showLargest(rows) {
     $("largest").replaceChildren(...Array.from(rows.subarray(0, LIST_LENGTH), row => Object.assign(
-      this.entry(row, () => this.select(row), bytes(this.data.size[row])),
+      this.entry(row, () => this.select(row), this.data.size[row]),
       {onpointermove: e => showTip(e, this.nameOf(row), this.describe(row)), onpointerleave: hideTip})));
   }
 
@@ -101,7 +102,7 @@ class MemoryMap {
     }
     groups.sort((a, b) => b.bytes - a.bytes);
     $("names").replaceChildren(...groups.slice(0, LIST_LENGTH).map(g => this.entry(
-      g.row, () => this.search(this.nameOf(g.row)), el("span", "muted", `×${number(g.count)}`), bytes(g.bytes))));
+      g.row, () => this.search(this.nameOf(g.row)), g.bytes, `×${number(g.count)}`)));
   }
 
   // layOut places the headings, and the strips that hold a match.

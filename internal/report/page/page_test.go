@@ -26,7 +26,7 @@ func TestInChromium(t *testing.T) {
 	browser := reporttest.NewBrowser(t)
 	for name, test := range map[string]func(*testing.T, opener){
 		"hover": testHover, "zoom": testZoom, "search": testSearch, "largest": testLargest, "names": testNames,
-		"crowd": testCrowd, "scene": testScene, "sample": testSample, "empty": testEmpty,
+		"neighbour": testNeighbour, "crowd": testCrowd, "scene": testScene, "sample": testSample, "empty": testEmpty,
 	} {
 		t.Run(name, func(t *testing.T) {
 			test(t, func(d *report.Dump) *reporttest.Tab {
@@ -134,6 +134,16 @@ func testSearch(t *testing.T, open opener) {
 	tab.Type("(.*")
 	assert.Equal(t, []string{"0 allocations · 0 B"}, tab.Texts("#found"))
 	assert.Empty(t, tab.Texts(strip))
+}
+
+func testNeighbour(t *testing.T, open opener) {
+	const large = 1 << 20
+	tab := open(reporttest.Read(t, reporttest.Snapshot(memory.PageSnapshot{Size: 2 * large, Allocations: []memory.AllocationSnapshot{
+		{Name: "large", Size: large},
+		{Name: "speck", Offset: large, Size: 1, Kind: memory.KindBuffer, Usage: 0x10},
+	}})))
+	tab.Type("/speck")
+	assert.Equal(t, colorOf(report.Uniform), paint(tab, 0.5), "a match shows in the pixel that it shares")
 }
 
 func testLargest(t *testing.T, open opener) {

@@ -2,6 +2,7 @@
 
 const MIN_SPAN = 64; // bytes
 const DRAG_SLOP = 3; // pixels that a click may move
+const ROOM_FOR_BOX = 4, ROOM_FOR_NAME = 48; // pixels
 
 class StripView {
   constructor(map, strip) {
@@ -105,8 +106,8 @@ class StripView {
     const xOf = byte => clamp((byte - strip.start) / strip.span * surface.width, 0, surface.width);
     surface.g.fillStyle = themed("free");
     surface.g.fillRect(0, 0, surface.width, surface.height);
-    this.drawColumns(surface, rows, xOf);
-    this.drawDetails(surface, rows, xOf);
+    this.drawAllocations(surface, rows, xOf);
+    if (rows[0] <= this.map.selected && this.map.selected < rows[1]) this.outline(surface, this.map.selected, xOf);
 
     const whole = strip.span === strip.size;
     this.range.textContent = whole ? "" : `${bytes(strip.span)} from ${number(Math.floor(strip.start))}`;
@@ -114,23 +115,37 @@ class StripView {
     this.zoomIn.disabled = strip.span <= MIN_SPAN;
   }
 
-  // drawColumns gives each class its share of each pixel column, so the cost of
-  // painting does not grow with the number of allocations.
-  drawColumns({g, width, height}, [first, end], xOf) {
-    const {map} = this, {offset, size, classes} = map.data;
-    const colors = [...classes.map(c => c.color), themed("dim")], dimmed = classes.length;
+  // drawAllocations draws wide allocations as boxes. The rest are summed by pixel
+  // column and drawn on top, so painting does not take longer with more of them.
+  drawAllocations(surface, [first, end], xOf) {
+    const {map} = this, {offset, size, classes} = map.data, {g, width, height} = surface;
+    const colors = [...classes.map(c => c.color), themed("dim")], dimmed = classes.length, muted = themed("muted");
     const cover = new Float64Array(width * colors.length);
     for (let i = first; i < end; i++) {
       const x0 = xOf(offset[i]), x1 = xOf(offset[i] + size[i]), layer = map.matches(i) ? map.classOf(i) : dimmed;
-      for (let x = Math.floor(x0); x < x1; x++) cover[x * colors.length + layer] += Math.min(x1, x + 1) - Math.max(x0, x);
+      if (x1 - x0 < ROOM_FOR_BOX) {
+        for (let x = Math.floor(x0); x < x1; x++) cover[x * colors.length + layer] += Math.min(x1, x + 1) - Math.max(x0, x);
+        continue;
+      }
+      const left = Math.round(x0), room = Math.round(x1) - 1 - left;
+      g.fillStyle = colors[layer];
+      g.fillRect(left, 0, room, height);
+      if (room < ROOM_FOR_NAME) continue;
+      g.fillStyle = layer === dimmed ? muted : "#10151c";
+      g.fillText(shorten(g, map.nameOf(i), room - 12), left + 7, height / 2 + 1);
     }
+    this.drawColumns(surface, cover, colors);
+  }
+
+  // drawColumns gives each colour its share of each column. The last colour is the dimmed one.
+  drawColumns({g, width, height}, cover, colors) {
     for (let x = 0; x < width; x++) {
       for (let layer = 0, y = height, covered = 0; layer < colors.length; layer++) {
         const share = cover[x * colors.length + layer];
         if (share === 0) continue;
         covered += share;
         // What was searched for stands out, however small it is.
-        const least = map.query && layer !== dimmed ? height / 2 : 1;
+        const least = this.map.query && layer < colors.length - 1 ? height / 2 : 1;
         const top = Math.min(height - Math.round(covered * height), y - least);
         g.fillStyle = colors[layer];
         g.fillRect(x, top, 1, y - top);
@@ -139,24 +154,12 @@ class StripView {
     }
   }
 
-  drawDetails({g, height}, [first, end], xOf) {
-    const {map} = this, {offset, size} = map.data, edge = themed("card"), muted = themed("muted");
-    for (let i = first; i < end; i++) {
-      const x0 = Math.floor(xOf(offset[i])), x1 = Math.floor(xOf(offset[i] + size[i]));
-      if (x1 - x0 >= 4) {
-        g.fillStyle = edge;
-        g.fillRect(x1, 0, 1, height);
-      }
-      if (x1 - x0 >= 48) {
-        g.fillStyle = map.matches(i) ? "#10151c" : muted;
-        g.fillText(shorten(g, map.nameOf(i), x1 - x0 - 12), x0 + 7, height / 2 + 1);
-      }
-      if (i === map.selected) {
-        g.strokeStyle = themed("ink");
-        g.lineWidth = 2;
-        g.strokeRect(x0 + 1, 1, Math.max(x1 - x0 - 1, 1), height - 2);
-      }
-    }
+  outline({g, height}, row, xOf) {
+    const {offset, size} = this.map.data;
+    const x0 = Math.round(xOf(offset[row])), x1 = Math.round(xOf(offset[row] + size[row]));
+    g.strokeStyle = themed("ink");
+    g.lineWidth = 2;
+    g.strokeRect(x0 + 1, 1, Math.max(x1 - x0 - 3, 1), height - 2);
   }
 }
 

@@ -156,40 +156,43 @@ func (c *canvas) strip(y int, s *report.Strip) {
 	bottom := y + stripHeight - 2
 	top := bottom - barHeight
 	c.fill(margin, top, right, bottom, free)
-	for x, column := range coverage(s) {
-		// Each class fills its share of the column, and never vanishes.
-		y, covered := bottom, 0.0
-		for class, share := range column {
-			if share > 0 {
-				covered += share
-				next := max(min(bottom-int(math.Round(covered*barHeight)), y-1), top)
-				c.fill(margin+x, next, margin+x+1, y, report.Class(class).Color())
-				y = next
-			}
-		}
-	}
-	const roomForEdge, roomForName = 4, 48
+
+	// Wide allocations are boxes. The rest are summed by pixel column, and drawn on top.
+	const roomForBox, roomForName = 4, 48
+	columns := make([]column, barWidth)
+	perByte := barWidth / float64(s.Size)
 	for i := range s.Allocations {
 		a := &s.Allocations[i]
-		x0, x1 := margin+scale(a.Offset, s.Size, barWidth), margin+scale(a.Offset+a.Size, s.Size, barWidth)
-		if x1-x0 >= roomForEdge {
-			c.fill(x1, top, x1+1, bottom, paper)
+		x0, x1 := float64(a.Offset)*perByte, float64(a.Offset+a.Size)*perByte
+		if x1-x0 < roomForBox {
+			for x := int(x0); x < barWidth && float64(x) < x1; x++ {
+				columns[x][a.Class] += min(x1, float64(x+1)) - max(x0, float64(x))
+			}
+			continue
 		}
-		if x1-x0 >= roomForName && a.Name != "" {
-			c.text(c.body, ink, x0+5, bottom-8, x1-4, a.Label())
+		from, to := margin+int(math.Round(x0)), margin+int(math.Round(x1))-1
+		c.fill(from, top, to, bottom, a.Class.Color())
+		if to-from >= roomForName && a.Name != "" {
+			c.text(c.body, ink, from+5, bottom-8, to-3, a.Label())
 		}
+	}
+	for x := range columns {
+		c.column(margin+x, bottom, &columns[x])
 	}
 }
 
-// coverage returns how much of each pixel column of a strip each class covers.
-func coverage(s *report.Strip) [][report.NumClasses]float64 {
-	columns := make([][report.NumClasses]float64, barWidth)
-	perByte := barWidth / float64(s.Size)
-	for _, a := range s.Allocations {
-		x0, x1 := float64(a.Offset)*perByte, float64(a.Offset+a.Size)*perByte
-		for x := int(x0); x < barWidth && float64(x) < x1; x++ {
-			columns[x][a.Class] += min(x1, float64(x+1)) - max(x0, float64(x))
+// A column is the share of one pixel's bytes that each class covers.
+type column [report.NumClasses]float64
+
+// column stacks the classes from bottom up. One that is present never vanishes.
+func (c *canvas) column(x, bottom int, shares *column) {
+	y, covered := bottom, 0.0
+	for class, share := range shares {
+		if share > 0 {
+			covered += share
+			next := max(min(bottom-int(math.Round(covered*barHeight)), y-1), bottom-barHeight)
+			c.fill(x, next, x+1, y, report.Class(class).Color())
+			y = next
 		}
 	}
-	return columns
 }

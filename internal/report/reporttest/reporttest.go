@@ -9,8 +9,10 @@ import (
 	"io/fs"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -160,4 +162,19 @@ func Read(t testing.TB, s *memory.Snapshot) *report.Dump {
 	d, err := report.Read(bytes.NewReader(JSON(t, s)))
 	require.NoError(t, err)
 	return d
+}
+
+// Pprof returns what "go tool pprof" prints, which must include no warning.
+func Pprof(t testing.TB, args ...string) string {
+	t.Helper()
+	cmd := exec.Command("go", append([]string{"tool", "pprof"}, args...)...)
+	cmd.Env = append(os.Environ(), "PPROF_TMPDIR="+t.TempDir())
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	out, err := cmd.Output()
+	require.NoError(t, err, stderr.String())
+	for line := range strings.Lines(stderr.String()) {
+		require.Regexp(t, "^(Fetching|Saved) profile", line)
+	}
+	return string(out)
 }

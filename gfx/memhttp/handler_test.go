@@ -171,11 +171,16 @@ func TestLivePageInChromium(t *testing.T) {
 	_, err := report.Read(bytes.NewBufferString(linked))
 	require.NoError(t, err)
 
+	tab.Click("#pause")
+	a.NextFrame()
+	reporttest.Eval[bool](tab, `new Promise(done => setTimeout(done, 1.2 * POLL_INTERVAL, true))`)
+	assert.Contains(t, tab.Texts("#subtitle")[0], "frame 2", "a paused page stays as it is")
+	tab.Click("#pause")
+	shows("subtitle", "frame 3")
+
 	down.Store(true)
 	shows("status", "Not updating: 503 restarting")
 	down.Store(false)
-	a.NextFrame()
-	shows("subtitle", "frame 3")
 	tab.Wait(`document.getElementById("status").textContent === ""`)
 	for _, fault := range tab.TakeFaults() {
 		assert.Contains(t, fault, "503")

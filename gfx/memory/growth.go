@@ -48,6 +48,8 @@ const (
 	firstPage   = 8 << 20
 	typicalPage = 64 << 20
 	largestPage = 256 << 20
+	// pageStep is the large page of most GPUs, and of their drivers' accounts.
+	pageStep = 2 << 20
 )
 
 // of is g, or the default if g is nil. That doubles the pool until pages are of
@@ -59,5 +61,45 @@ func (g Growth) of(s PoolState) uint64 {
 	}
 	size := max(s.Reserved, 2*s.Need, firstPage)
 	limit := min(max(s.Reserved/32, typicalPage), largestPage)
-	return 1 << (bits.Len64(min(size, limit)) - 1)
+	return wholeRequests(1<<(bits.Len64(min(size, limit))-1), s.Need)
+}
+
+// wholeRequests rounds a page to a number of large requests. They tend to come in
+// runs, and a page that holds one and nine tenths would waste half of itself.
+func wholeRequests(size, need uint64) uint64 {
+	const commonAlignment = 64 << 10
+	if need <= firstPage {
+		return size
+	}
+	need = arith.RoundUp(need, commonAlignment)
+	return max((size+need/2)/need, 1) * need
+}
+
+// pace is how a pool has been used lately.
+type pace struct {
+	flow uint64 // bytes allocated in a frame
+	free uint64 // in its pages
+	peak uint64 // the most that it has reserved
+}
+
+// nextPage is the default growth of a pool that plans compact. There the unused
+// end of the newest page is most of the waste, so pages are only as large as keeps
+// the driver's calls rare.
+func (p pace) nextPage(s PoolState) uint64 {
+	const (
+		framesPerPage = 3
+		// A slow pool still grows by this part of itself, which bounds its pages.
+		slowStep = 8
+		// A pool whose peak is many typical pages may take this part of it at once.
+		fastStep = 16
+		// A pool with this part free is short of one long range, and not of bytes. A
+		// page that just holds the request is soon empty again, or serves the next.
+		fragmentedAt, fragmentedStep = 32, 48
+	)
+	size := max(framesPerPage*p.flow, s.Reserved/slowStep, 2*s.Need)
+	size = min(size, max(s.Reserved, 2*s.Need), max(typicalPage, p.peak/fastStep))
+	if p.free > max(2*s.Need, s.Reserved/fragmentedAt) {
+		size = min(size, s.Reserved/fragmentedStep)
+	}
+	return arith.RoundUp(wholeRequests(max(size, firstPage), s.Need), pageStep)
 }

@@ -13,6 +13,11 @@ const (
 	// back was too hasty.
 	regretSpan  = 4
 	maxPatience = 512 // frames
+	// A pool's flow follows about this many frames.
+	flowFrames = 4
+	// A page that plans have emptied is kept like any idle one, unless the rest have
+	// room for this many frames of flow. A streaming pool would only fetch it again.
+	keptFrames = 3
 )
 
 // leastPage returns the smallest page that could hold an order.
@@ -41,12 +46,25 @@ func (p *Pool) nextPage(least uint64) uint64 {
 			state.Reserved += pg.size
 		}
 	}
+	compacted := p.movers[0].present || p.movers[1].present
+	recent := pace{
+		flow: max(p.flow, p.tally.madeBytes-p.madeBefore),
+		free: p.tally.reserved - p.tally.live, peak: p.tally.peakReserved,
+	}
 	p.mu.Unlock()
+	if p.growth == nil && compacted {
+		return max(min(recent.nextPage(state), p.pageLimit()), least)
+	}
+	return max(min(p.growth.of(state), p.pageLimit()), least)
+}
+
+// pageLimit returns the largest page that the pool asks for of its own accord.
+func (p *Pool) pageLimit() uint64 {
 	limit := min(p.a.info.Limits.MaxAllocationSize, offset.MaxSize, p.a.info.Heaps[p.heap].Size)
 	if p.growth == nil {
-		limit = min(limit, p.a.gate.budget(p.heap).Budget/pagesPerHeap&^0xfff)
+		limit = min(limit, largestPage, p.a.gate.budget(p.heap).Budget/pagesPerHeap&^0xfff)
 	}
-	return max(min(p.growth.of(state), limit), least)
+	return limit
 }
 
 // mayGrow says why another page would not help an order, or is not allowed.
@@ -140,6 +158,9 @@ func (p *Pool) detach(region offset.Region) *page {
 	if pg.draining {
 		p.draining--
 	}
+	if pg == p.refuge {
+		p.refuge = nil
+	}
 	return pg
 }
 
@@ -147,18 +168,26 @@ func (p *Pool) detach(region offset.Region) *page {
 // to go back at once.
 func (p *Pool) emptied(region offset.Region) *page {
 	pg := p.pages[region]
-	if pg.dedicated || pg.draining && p.tally.pages > p.minPages {
+	if pg.dedicated || pg.draining && p.canSpare(pg) {
 		return p.detach(region)
 	}
 	p.setDraining(region, false)
-	pg.emptySince = p.a.frame.Load()
+	pg.emptySince, pg.retryAt = p.a.frame.Load(), 0
 	p.empties++
 	return nil
+}
+
+// canSpare reports whether a page that plans have emptied is unlikely to be missed.
+func (p *Pool) canSpare(pg *page) bool {
+	roomy := p.tally.reserved-pg.size >= p.tally.live+keptFrames*p.flow
+	return p.tally.pages > p.minPages && (roomy || p.calm(pg) || p.a.gate.pressed(p.heap))
 }
 
 // upkeep is the pool's part of a frame. It returns the live bytes.
 func (p *Pool) upkeep(frame uint64) uint64 {
 	p.mu.Lock()
+	p.flow = (p.flow*(flowFrames-1) + p.tally.madeBytes - p.madeBefore) / flowFrames
+	p.madeBefore = p.tally.madeBytes
 	var idle []*page
 	if p.empties > 0 && frame > p.patience {
 		if idle = p.detachEmpty(frame - p.patience); idle != nil {

@@ -20,13 +20,15 @@ type PlanOptions struct {
 	MaxBytes uint64
 	// MaxMoves is 256 by default.
 	MaxMoves int
-	// MaxTime stops planning early. Zero is no limit.
+	// MaxTime stops planning early, once there is a move. Zero is no limit.
 	MaxTime time.Duration
 	// Threshold is the share of a pool's pages that must be free before one is
-	// emptied: 0.1 by default, and less under pressure.
+	// emptied, beyond what it allocates in a frame: 0.1 by default, and a quarter
+	// as much under pressure.
 	Threshold float64
 	// Thorough ignores Threshold, lifts the default limits, and also makes moves
-	// that only join free ranges. Repeat it until a plan is empty.
+	// that only join free ranges. Commit it and plan again until a plan is empty.
+	// Pin what cannot be moved, since a skipped move is offered again.
 	Thorough bool
 }
 
@@ -50,7 +52,8 @@ type Move struct {
 
 // Plan is a set of moves whose destinations are reserved. The engine copies each
 // allocation, then calls Commit, or calls Abandon; until then both places are
-// held. Other goroutines may allocate and free meanwhile.
+// held. Other goroutines may allocate and free meanwhile, but what they write to
+// an allocation between its copy and its switch is lost.
 //
 // A Plan is not safe for concurrent use. A nil Plan is an empty one.
 type Plan struct {
@@ -69,8 +72,8 @@ type end struct {
 
 // Plan chooses moves that would empty pages, those that free most for least
 // first. Only movable allocations that share a page of a TLSF pool are moved,
-// never the resources of package buffers. It returns nil, quickly, if no move is
-// worth making.
+// never the resources of package buffers. It may allocate a page, within budget,
+// to replace larger ones. It returns nil, quickly, if no move is worth making.
 func (a *Allocator) Plan(opts PlanOptions) (*Plan, error) { return a.plan(opts, 0) }
 
 func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
@@ -109,8 +112,9 @@ func (p *Plan) Moves() []Move {
 	return p.moves
 }
 
-// Frees returns the bytes of the pages that go back to the driver if every move is
-// committed. A page that takes several plans to empty counts in the last.
+// Frees returns the bytes of the pages that the plan sets out to empty. A page that
+// takes several plans counts in the last. It goes back to the driver at Commit,
+// unless the pool is allocating so fast that it would soon be needed again.
 func (p *Plan) Frees() uint64 {
 	if p == nil {
 		return 0
@@ -129,11 +133,12 @@ func (p *Plan) open(i int) (*end, error) {
 	return nil, fault.Stale("move %d was switched, skipped or ended already", i)
 }
 
-// Skip drops move i, and frees its destination at once.
+// Skip drops move i, and frees its destination at once. Since its page cannot be
+// emptied now, the next few plans leave that page alone.
 func (p *Plan) Skip(i int) error {
 	_, err := p.open(i)
 	if err == nil {
-		p.finish(i)
+		p.finish(i, true)
 	}
 	return err
 }
@@ -148,7 +153,7 @@ func (p *Plan) CreateBuffer(i int, d BufferDesc) (vk.Buffer, error) {
 	}
 	obj, needs, err := e.pool.a.newBuffer(&d)
 	if err == nil {
-		obj, err = e.furnish(obj, needs, KindBuffer)
+		obj, err = e.furnish(p.moves[i].Size, obj, needs, KindBuffer)
 	}
 	return vk.Buffer(obj.handle), err
 }
@@ -162,12 +167,12 @@ func (p *Plan) CreateImage(i int, d ImageDesc) (vk.Image, error) {
 	}
 	obj, needs, err := e.pool.a.newImage(&d)
 	if err == nil {
-		obj, err = e.furnish(obj, needs, d.request().Kind)
+		obj, err = e.furnish(p.moves[i].Size, obj, needs, d.request().Kind)
 	}
 	return vk.Image(obj.handle), err
 }
 
-func (e *end) furnish(obj object, needs driver.Requirements, kind Kind) (object, error) {
+func (e *end) furnish(size uint64, obj object, needs driver.Requirements, kind Kind) (object, error) {
 	p := e.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -180,7 +185,7 @@ func (e *end) furnish(obj object, needs driver.Requirements, kind Kind) (object,
 	case t&tagOwned != 0 || t.kind() != kind:
 		err = fault.Invalid("the destination has a resource already, or is for a %v and not a %v", t.kind(), kind)
 	default:
-		err = p.bindIn(r, t, r.Size, obj, needs, kind, 0)
+		err = p.bindIn(r, t, size, obj, needs, kind, 0)
 	}
 	if err != nil {
 		obj.destroy(p.a.device)
@@ -238,12 +243,12 @@ func (p *Plan) Commit() {
 // it is the same as Commit.
 func (p *Plan) Abandon() {
 	for i := range p.Moves() {
-		p.finish(i)
+		p.finish(i, false)
 	}
 }
 
 // finish frees the other end of move i, and the allocation if it was freed meanwhile.
-func (p *Plan) finish(i int) {
+func (p *Plan) finish(i int, skipped bool) {
 	e, m := &p.ends[i], &p.moves[i]
 	if e.over {
 		return
@@ -258,9 +263,12 @@ func (p *Plan) finish(i int) {
 		if t := pool.tagOf(e.own); t.ghost() {
 			pages[1] = pool.remove(r, t)
 		} else if pool.setTag(e.own, t&^tagMoving); m.Dropped {
-			pool.giveUp(regionOf(r))
+			pool.setDraining(regionOf(r), false)
+			if skipped {
+				pool.postpone(regionOf(r))
+			}
 		}
-		pool.unsettle()
+		pool.lookAgain()
 	}
 	pool.mu.Unlock()
 	for _, pg := range pages {

@@ -74,44 +74,39 @@ func (t *TLSF) Allocate(size, align uint64) (Range, error) {
 type Fit uint8
 
 const (
-	// Fastest takes a range that is sure to fit, without looking at any other.
+	// Fastest takes a range that is sure to fit, without looking at any other. Only
+	// for a large request does it first try a few that are barely large enough.
 	Fastest Fit = iota
 	// Tightest first tries a bounded number of the smaller ranges that might fit.
 	Tightest
 )
 
-// tightProbes bounds the search of the Tightest fit.
-const tightProbes = 32
+const (
+	tightProbes = 32
+	// Large ranges are mostly textures, whose sizes repeat. A search for a sure fit
+	// would pass over the very hole that the last one left, and cut up a larger one.
+	largeRange  = 64 << 10
+	largeProbes = 4
+)
 
 // Place is Allocate with a choice of fit, and with a tag that the range keeps
 // for the caller. It reports false for a bad request as for a full allocator.
 func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
-	return t.place(size, align, fit, tag, nowhere)
-}
-
-// PlaceBelow is Place for compaction: it takes only a free range that starts
-// before the given offset. It may look at every one.
-func (t *TLSF) PlaceBelow(size, align, limit uint64, tag uint16) (Range, bool) {
-	return t.place(size, align, Tightest, tag, min(limit, nowhere-1))
-}
-
-// nowhere is a limit that excludes nothing.
-const nowhere = 1<<64 - 1
-
-func (t *TLSF) place(size, align uint64, fit Fit, tag uint16, limit uint64) (Range, bool) {
 	mask := max(align, 1) - 1
 	if size-1 >= MaxSize || align&mask != 0 || mask > MaxSize {
 		return Range{}, false
 	}
 	var i uint32
 	if fit == Tightest {
-		i = t.probe(size, mask, limit, tightProbes)
+		i = t.probe(size, mask, tightProbes)
+	} else if size >= largeRange {
+		i = t.probe(size, mask, largeProbes)
 	}
-	if i == none && limit == nowhere {
+	if i == none {
 		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)]
 	}
 	if i == none {
-		i = t.probe(size, mask, limit, len(t.nodes))
+		i = t.probe(size, mask, len(t.nodes))
 	}
 	if i == none || len(t.nodes) > maxIndex-2 && !t.twoSpare() {
 		return Range{}, false
@@ -142,11 +137,11 @@ func (t *TLSF) place(size, align uint64, fit Fit, tag uint16, limit uint64) (Ran
 }
 
 // probe examines up to count free ranges, from the smallest bin that may serve.
-func (t *TLSF) probe(size, mask, limit uint64, count int) uint32 {
+func (t *TLSF) probe(size, mask uint64, count int) uint32 {
 	for bin := t.bins.next(binOf(size)); bin != noBin; bin = t.bins.next(bin + 1) {
 		for i := t.bins.head[bin]; i != none; i = t.nodes[i].after {
 			n := &t.nodes[i]
-			if -n.start&mask+size <= n.size() && n.start < limit {
+			if -n.start&mask+size <= n.size() {
 				return i
 			}
 			if count--; count == 0 {
@@ -249,12 +244,15 @@ func (t *TLSF) twoSpare() bool { return t.spare != none && t.nodes[t.spare].afte
 
 // link makes node i a free range of the given size.
 func (t *TLSF) link(i uint32, size uint64) {
-	n := &t.nodes[i]
 	bin := binOf(size)
-	if t.regions[n.start>>regionShift].closed {
+	if t.regions[t.nodes[i].start>>regionShift].closed {
 		bin = parked
 	}
-	first := t.bins.head[bin]
+	t.linkIn(bin, i, size)
+}
+
+func (t *TLSF) linkIn(bin uint, i uint32, size uint64) {
+	n, first := &t.nodes[i], t.bins.head[bin]
 	n.word = size<<24 | uint64(bin)
 	n.after, n.before = first, none
 	t.nodes[first].before = i

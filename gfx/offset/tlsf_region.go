@@ -166,6 +166,45 @@ func (t *TLSF) InRegion(r Region) iter.Seq[Range] {
 	}
 }
 
+// Descend yields the live ranges from last to first, for compaction. Meanwhile the
+// free ranges after the one yielded are out of reach, so whatever is allocated
+// lies before it, and is yielded in its turn. Such new ranges may be freed again
+// and tags changed, but nothing else.
+func (t *TLSF) Descend() iter.Seq[Range] {
+	return func(yield func(Range) bool) {
+		defer t.unpark()
+		for r := len(t.regions) - 1; r >= 0; r-- {
+			if t.regions[r].size == 0 {
+				continue
+			}
+			anchor := t.regions[r].anchor
+			i := anchor
+			for t.nodes[i].right != edge {
+				i = t.nodes[i].right
+			}
+			for ; i != anchor; i = t.nodes[i].left {
+				if n := &t.nodes[i]; n.isFree() {
+					t.unlink(n)
+					t.linkIn(parked, i, n.size())
+				} else if !yield(n.asRange()) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// unpark brings the free ranges of open regions back within reach.
+func (t *TLSF) unpark() {
+	for i := t.bins.head[parked]; i != none; {
+		n := &t.nodes[i]
+		next := n.after
+		t.unlink(n)
+		t.link(i, n.size())
+		i = next
+	}
+}
+
 // All implements [Allocator].
 func (t *TLSF) All() iter.Seq[Range] {
 	return func(yield func(Range) bool) {

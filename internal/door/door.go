@@ -13,3 +13,12 @@ func (d *Door[T]) open() T { return d.inner }
 
 // Open returns the inner side of a value that embeds a Door.
 func Open[T any](outer interface{ open() T }) T { return outer.open() }
+
+// Room is a Door for an inner side that is stored in place, so that the two
+// sides are one object.
+type Room[T any] struct{ inner T }
+
+func (r *Room[T]) enter() *T { return &r.inner }
+
+// Enter returns the inner side of a value that embeds a Room.
+func Enter[T any](outer interface{ enter() *T }) *T { return outer.enter() }

@@ -1,0 +1,85 @@
+package buffers
+
+import (
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/transfer"
+)
+
+// resource is what buffers and images have in common. Its methods accept nil.
+type resource struct {
+	transfer.Resource
+	m       *manager
+	movable bool
+}
+
+// with runs f on a live resource, under its lock.
+func (r *resource) with(f func() error) error {
+	if r == nil {
+		return transfer.ErrNeverMade
+	}
+	r.Lock()
+	defer r.Unlock()
+	if err := r.Check(); err != nil {
+		return err
+	}
+	return f()
+}
+
+func (r *resource) handle() uint64 {
+	if r == nil {
+		return 0
+	}
+	return r.Handle()
+}
+
+func (r *resource) version() uint64 {
+	if r == nil {
+		return 0
+	}
+	r.Lock()
+	defer r.Unlock()
+	return uint64(r.Version)
+}
+
+func (r *resource) allocation() (al memory.Allocation) {
+	_ = r.with(func() error { // the zero allocation is stale too
+		al = r.Allocation
+		return nil
+	})
+	return al
+}
+
+func (r *resource) onMove(f func()) error {
+	return r.with(func() error {
+		r.Extras().OnMove = f
+		return nil
+	})
+}
+
+func (r *resource) pin(change int) error {
+	return r.with(func() error {
+		x := r.Extras()
+		if x.Pins+change < 0 {
+			return fault.Invalid("%q is unpinned more often than it was pinned", r.Name)
+		}
+		x.Pins += change
+		return r.Allocation.SetPinned(x.Pins > 0)
+	})
+}
+
+func (r *resource) release() error {
+	if r == nil {
+		return transfer.ErrNeverMade
+	}
+	id, err := r.Release()
+	if id != 0 && r.movable {
+		r.m.relist(id, 0, nil)
+	}
+	return err
+}
+
+// cpuAccess reports whether a description asks for memory that the CPU will map.
+func cpuAccess(intent memory.Intent, p *memory.Policy) bool {
+	return intent != memory.Device || p.Access != 0 || p.Required&hostVisible != 0
+}

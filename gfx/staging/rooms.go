@@ -1,0 +1,129 @@
+package staging
+
+import (
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/arith"
+	"example.com/vkframe/internal/bump"
+	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/transfer"
+)
+
+// rooms is the staging memory: a TLSF over a few equal chunks, since pieces do not
+// finish in the order that they were filled. It is under the pool's lock.
+type rooms struct {
+	hub       *transfer.Hub
+	limit     uint64
+	chunkSize uint64
+	align     uint64
+
+	space              offset.TLSF
+	chunks             []*chunk // by region
+	reserved, ordered  uint64
+	live, peak, summit uint64 // summit is the peak of reserved
+}
+
+type chunk struct {
+	buffer vk.Buffer
+	memory memory.Allocation
+	bytes  []byte
+	idle   int // frames
+}
+
+// room is where one piece is staged.
+type room struct {
+	*chunk
+	held offset.Range
+	at   uint64
+}
+
+// maxOddness is the most bytes skipped to reach a multiple of a block that is no
+// power of two: lcm(24, 4) less one, rounded up.
+const maxOddness = 32
+
+func (r *rooms) init(hub *transfer.Hub, limit uint64) {
+	const chunksPerPool, usualChunk = 8, 4 << 20
+	// Each piece starts an atom, so flushing it touches no other.
+	limits := &hub.Info.Limits
+	r.hub, r.limit, r.align = hub, limit, max(limits.NonCoherentAtomSize, min(limits.CopyAlignment, 256), 64)
+	r.chunkSize = min(limit/chunksPerPool, max(usualChunk, limit/(4*chunksPerPool)))
+}
+
+func (r *rooms) take(size, multiple uint64) (room, bool) {
+	if r.align%multiple != 0 {
+		size += maxOddness
+	}
+	held, ok := r.space.Place(size, r.align, offset.Tightest, 0)
+	if !ok {
+		return room{}, false
+	}
+	region, at := held.Locate()
+	c := r.chunks[region]
+	c.idle = 0
+	r.live += size
+	r.peak = max(r.peak, r.live)
+	return room{c, held, arith.RoundUp(at, multiple)}, true
+}
+
+func (r *rooms) free(rm room) {
+	if rm.chunk != nil && r.space.Free(rm.held.Handle) == nil {
+		r.live -= rm.held.Size
+	}
+}
+
+// order books a chunk, if the cap allows one.
+func (r *rooms) order() bool {
+	if r.reserved+r.ordered+r.chunkSize > r.limit {
+		return false
+	}
+	r.ordered += r.chunkSize
+	return true
+}
+
+// fetch allocates a chunk. That may call the engine, so no lock is held.
+func (r *rooms) fetch() (*chunk, error) {
+	d := memory.StagingBuffer("staging", r.chunkSize)
+	// Dedicated, so that it truly goes back when idle.
+	d.Families, d.Dedicated = r.hub.Families, r.chunkSize >= 1<<20
+	buffer, al, bytes, err := door.Open(r.hub.Memory).CreateBuffer(&d, true)
+	if err != nil {
+		return nil, err
+	}
+	return &chunk{buffer: buffer, memory: al, bytes: bytes}, nil
+}
+
+// deliver ends an order, with a chunk or without.
+func (r *rooms) deliver(c *chunk) error {
+	if r.ordered -= r.chunkSize; c == nil {
+		return nil
+	}
+	region, err := r.space.AddRegion(r.chunkSize)
+	if err != nil {
+		r.hub.Queue.Report(r.hub.Free(c.memory))
+		return fault.New(fault.ErrOutOfMemory, "the staging pool cannot keep track of more memory: %w", err)
+	}
+	if int(region) == len(r.chunks) {
+		r.chunks = append(r.chunks, nil)
+	}
+	r.chunks[region] = c
+	r.reserved += r.chunkSize
+	r.summit = max(r.summit, r.reserved)
+	return nil
+}
+
+// shrink frees the chunks that have been empty for more than idle calls.
+func (r *rooms) shrink(idle int) {
+	for i, c := range r.chunks {
+		if region := offset.Region(i); c != nil && r.space.Live(region) == 0 {
+			if c.idle++; c.idle > idle && r.space.RemoveRegion(region) == nil {
+				r.hub.Queue.Report(r.hub.Free(c.memory))
+				r.chunks[i] = nil
+				r.reserved -= r.chunkSize
+			}
+		}
+	}
+}
+
+const idleFrames = bump.IdleFrames

@@ -1,0 +1,212 @@
+package transfer
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/fifo"
+	"example.com/vkframe/internal/queue"
+)
+
+// Hub builds and sends batches. It is safe for concurrent use.
+type Hub struct {
+	Memory *memory.Allocator
+	Queue  *queue.Queue
+	Info   *driver.Info
+	// Families lists both queue families if the transfer queue is in use.
+	Families []uint32
+	// Grain is the transfer queue's granularity.
+	Grain vk.Extent
+
+	// sealed is the last frame that can no longer be affected by what happens now.
+	// It changes under both mu and gate; direct writes share the gate.
+	sealed atomic.Uint64
+	gate   sync.RWMutex
+
+	choresMu sync.Mutex // taken after a resource's lock
+	chores   []*Resource
+	busy     atomic.Bool // there are chores, or a script to send again
+
+	mu      sync.Mutex
+	batch   Batch
+	unsent  *kit
+	flying  fifo.Queue[*kit]
+	kits    []*kit
+	doing   []*Resource
+	batches atomic.Uint64
+}
+
+// NewHub returns the hub of an allocator and a queue.
+func NewHub(a *memory.Allocator, q *queue.Queue) *Hub {
+	h := &Hub{Memory: a, Queue: q, Info: q.Device.Info()}
+	h.batch.hub = h
+	if host := q.Host; host.TransferQueue != 0 && host.TransferQueueFamily != host.QueueFamily {
+		h.Families = []uint32{host.QueueFamily, host.TransferQueueFamily}
+		h.Grain = h.Info.Families[host.TransferQueueFamily].Granularity
+	}
+	return h
+}
+
+// Free frees an allocation of the library's at once.
+func (h *Hub) Free(al memory.Allocation) error { return door.Open(h.Memory).Free(al) }
+
+// Graphics reports whether the main queue can blit, and copy to depth or stencil.
+func (h *Hub) Graphics() bool { return h.Info.Families[h.Queue.Host.QueueFamily].Graphics }
+
+// Batches counts the batches sent.
+func (h *Hub) Batches() uint64 { return h.batches.Load() }
+
+// addChore has the next batch bring a resource, which is locked, up to date.
+func (h *Hub) addChore(r *Resource) {
+	if r.listed {
+		return
+	}
+	r.listed = true
+	h.choresMu.Lock()
+	defer h.choresMu.Unlock()
+	h.chores = append(h.chores, r)
+	h.busy.Store(true)
+}
+
+// Busy reports whether Run has work of its own.
+func (h *Hub) Busy() bool { return h.busy.Load() }
+
+// Run sends any batch that is waiting, then one with what fill adds and the chores.
+// Unless seal is zero, success also seals that frame: it is about to be submitted.
+func (h *Hub) Run(fill func(*Batch), seal uint64) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.Queue.Err(); err != nil {
+		return err
+	}
+	if err := h.send(); err != nil {
+		return err
+	}
+	b := &h.batch
+	if fill != nil {
+		fill(b)
+	}
+	h.doChores(b)
+	if b.number != 0 {
+		if b.empty() {
+			h.Queue.Skip(queue.Stamp{Batch: b.number})
+			b.reset()
+		} else {
+			h.unsent = h.takeKit()
+		}
+	}
+	if err := h.send(); err != nil {
+		return err
+	}
+	h.seal(seal)
+	return nil
+}
+
+// Seal is for a frame that is aborted.
+func (h *Hub) Seal(frame uint64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.seal(frame)
+}
+
+func (h *Hub) seal(frame uint64) {
+	if frame != 0 {
+		h.gate.Lock()
+		h.sealed.Store(frame)
+		h.gate.Unlock()
+	}
+}
+
+func (h *Hub) doChores(b *Batch) {
+	h.choresMu.Lock()
+	h.doing, h.chores = h.chores, h.doing[:0]
+	h.busy.Store(false)
+	h.choresMu.Unlock()
+	for _, r := range h.doing {
+		r.Lock()
+		r.listed = false
+		if r.wanted() {
+			b.claim(r)
+		} else {
+			r.dropCopies()
+		}
+		r.Unlock()
+	}
+	clear(h.doing)
+}
+
+// directStep bounds how long a direct write can hold up a frame's submission.
+const directStep = 1 << 20
+
+// WriteDirect copies as much as it can straight into a mapped buffer that the GPU
+// cannot be using, and returns how much.
+func (h *Hub) WriteDirect(r *Resource, at uint64, data []byte) (n int) {
+	for n < len(data) {
+		step := data[n:min(n+directStep, len(data))]
+		if !h.writeStep(r, at+uint64(n), step) {
+			break
+		}
+		n += len(step)
+	}
+	return n
+}
+
+func (h *Hub) writeStep(r *Resource, at uint64, data []byte) bool {
+	h.gate.RLock()
+	defer h.gate.RUnlock()
+	r.Lock()
+	defer r.Unlock()
+	// A flush of part of an atom could undo what the GPU wrote beside it.
+	if h.Queue.Err() != nil || r.Check() != nil || at+uint64(len(data)) > uint64(len(r.Bytes)) || !r.Coherent() || r.Queued.Load() != 0 || r.Filling() != 0 {
+		return false
+	}
+	inUse := queue.Stamp{Batch: r.lastBatch.Load()}
+	if r.framesMayUse() {
+		inUse.Frame = h.sealed.Load()
+	}
+	if !h.Queue.Reached(inUse) {
+		return false
+	}
+	copy(r.Bytes[at:], data)
+	return true
+}
+
+// framesMayUse reports whether a frame that is submitted may have the handle.
+func (r *Resource) framesMayUse() bool {
+	first := r.firstUse.Load()
+	return first != 0 && first <= r.Hub.sealed.Load()
+}
+
+// Quiesce waits for the transfer queue, once the main one is shut.
+func (h *Hub) Quiesce() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if host := h.Queue.Host; h.Families != nil {
+		return h.Queue.Idle(host.TransferQueue, host.TransferQueueLock)
+	}
+	return nil
+}
+
+// Close destroys what the hub made. Both queues are idle.
+func (h *Hub) Close() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.seal(^uint64(0)) // which waits for any direct write
+	h.choresMu.Lock()
+	chores := h.chores
+	h.chores = nil
+	h.choresMu.Unlock()
+	for _, r := range chores {
+		r.Lock()
+		r.dropCopies()
+		r.Unlock()
+	}
+	for _, k := range h.kits {
+		k.destroy(h.Queue.Device)
+	}
+	h.kits, h.unsent = nil, nil
+}

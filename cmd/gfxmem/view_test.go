@@ -52,7 +52,7 @@ func TestViewDrawsVMAsDump(t *testing.T) {
 func TestViewOfABadDumpKeepsTheOutput(t *testing.T) {
 	out := saveAs(t, "out.html", []byte("earlier"))
 	cut := saveAs(t, "cut.json", reporttest.JSON(t, reporttest.Named())[:100])
-	invoke("view", "-o", out, cut).failed(t, exitFailure, "cut.json: line 6: the dump is truncated")
+	invoke("view", "-o", out, cut).failed(t, exitFailure, "cut.json: line 4: the dump is truncated")
 	invoke("view", "-o", out, "absent.json").failed(t, exitFailure, "absent.json")
 	invoke("view", "-o", out, t.TempDir()).failed(t, exitFailure, t.Name())
 	invoke("view", "-o", out, out).failed(t, exitUsage, "would replace the dump")

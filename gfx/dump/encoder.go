@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"strconv"
+
+	"example.com/vkframe/internal/report"
 )
 
 // An encoder streams JSON with its keys in order, and with small objects on one
@@ -79,7 +81,7 @@ func (e *encoder) uint(key string, n uint64) {
 
 func (e *encoder) string(key, s string) {
 	e.next(key)
-	quoted, _ := json.Marshal(s) // A string always marshals.
+	quoted, _ := json.Marshal(report.ToUTF8(s)) // A string always marshals.
 	// Marshal leaves DEL, the C1 controls and the bidirectional overrides as they
 	// are, and those could act on a terminal that prints the dump.
 	for _, r := range string(quoted) {

@@ -16,8 +16,8 @@ import (
 // WriteJSON writes s as a dump that is valid under VMA's GpuMemDump schema.
 //
 // A page is one of VMA's blocks. The default pools of a memory type are merged,
-// since the format has room for one. Bytes of a name that are not UTF-8 become
-// U+FFFD. Call stacks are left to [WriteProfile].
+// since the format has room for one. A byte of a name that is not UTF-8 is
+// spelled out, as \xff. Call stacks are left to [WriteProfile].
 func WriteJSON(w io.Writer, s *memory.Snapshot) error {
 	if err := check(s); err != nil {
 		return err

@@ -102,7 +102,7 @@ func TestNamesStayTextInJSON(t *testing.T) {
 		assert.NotContains(t, line, "<", "safe in a page")
 	}
 	for i, a := range reporttest.Read(t, s).Pools[1].Pages[0].Allocations {
-		assert.Equal(t, string([]rune(reporttest.Names()[i].Given)), a.Name)
+		assert.Equal(t, report.ToUTF8(reporttest.Names()[i].Given), a.Name)
 	}
 }
 

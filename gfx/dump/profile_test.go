@@ -77,7 +77,7 @@ func TestPprofAttributesMemoryToCallers(t *testing.T) {
 func TestNamesStayTextInPprof(t *testing.T) {
 	out := reporttest.Pprof(t, "-tags", saveProfile(t, reporttest.Named()))
 	for _, name := range reporttest.Names() {
-		assert.Contains(t, out, ": "+report.Printable(name.Given)+"\n")
+		assert.Contains(t, out, ": "+name.Shown+"\n")
 	}
 	for line := range strings.SplitSeq(out, "\n") {
 		assert.Equal(t, report.Printable(line), line)

@@ -9,6 +9,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // A cursor walks JSON whose syntax is known to be valid. Unlike json.Unmarshal
@@ -34,9 +35,12 @@ func newCursor(text []byte) (*cursor, error) {
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 		c.pos = int(syntax.Offset) - 1
 	}
-	if c.pos == len(text) {
+	switch {
+	case c.pos == len(text):
 		c.fail("the dump is truncated: its JSON ends early")
-	} else {
+	case !utf8.Valid(text):
+		c.fail("not valid JSON, nor UTF-8 or UTF-16 text: %w", err)
+	default:
 		c.fail("not valid JSON: %w", err)
 	}
 	return nil, c.err
@@ -154,11 +158,12 @@ func (c *cursor) string() string {
 		return ""
 	}
 	token := c.token()
-	if !bytes.ContainsFunc(token, func(r rune) bool { return r == '\\' || r == '\uFFFD' }) {
-		return string(token[1 : len(token)-1])
+	if bytes.IndexByte(token, '\\') < 0 {
+		return ToUTF8(string(token[1 : len(token)-1]))
 	}
+	// VMA copies a name's bytes as they are, whatever their code page.
 	var s string
-	if err := json.Unmarshal(token, &s); err != nil {
+	if err := json.Unmarshal([]byte(spellStrayBytes(string(token), `\\x`)), &s); err != nil {
 		c.fail("%w", err)
 	}
 	return s

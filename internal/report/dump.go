@@ -6,7 +6,9 @@
 package report
 
 import (
+	"cmp"
 	"iter"
+	"slices"
 	"strconv"
 	"time"
 )
@@ -119,5 +121,27 @@ func (d *Dump) Allocations() iter.Seq[*Allocation] {
 				return
 			}
 		}
+	}
+}
+
+// sort orders what the format keeps in objects, since other tools may reorder their keys.
+func (d *Dump) sort() {
+	// Shorter comes first, which puts "Type 2" before "Type 10".
+	byNumber := func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }
+	slices.SortFunc(d.Heaps, func(a, b Heap) int { return byNumber(a.Name, b.Name) })
+	for _, h := range d.Heaps {
+		slices.SortFunc(h.Types, func(a, b MemoryType) int { return byNumber(a.Name, b.Name) })
+	}
+	slices.SortStableFunc(d.Pools, func(a, b Pool) int {
+		switch {
+		case a.Custom == b.Custom:
+			return byNumber(a.Type, b.Type)
+		case a.Custom:
+			return 1
+		}
+		return -1
+	})
+	for _, pool := range d.Pools {
+		slices.SortFunc(pool.Pages, func(a, b Page) int { return byNumber(a.ID, b.ID) })
 	}
 }

@@ -110,6 +110,7 @@ func (p *parser) document() {
 	for a := range d.Allocations() {
 		a.Class = classify(d.API, a.Type, a.Usage)
 	}
+	d.sort()
 }
 
 func (p *parser) general() {

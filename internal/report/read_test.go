@@ -3,6 +3,7 @@ package report_test
 import (
 	"bytes"
 	"encoding/binary"
+	"encoding/json"
 	"os"
 	"strings"
 	"testing"
@@ -110,6 +111,22 @@ func TestEveryWayOfSavingOpensAlike(t *testing.T) {
 	}
 }
 
+func TestOrderOfKeysDoesNotMatter(t *testing.T) {
+	for _, text := range []string{version1(t), string(reporttest.JSON(t, reporttest.Crowd(12, 1)))} {
+		var value any
+		require.NoError(t, json.Unmarshal([]byte(text), &value))
+		sorted, err := json.Marshal(value)
+		require.NoError(t, err)
+		assert.Equal(t, read(t, text), read(t, string(sorted)))
+	}
+}
+
+func TestNamesInACodePageStayApart(t *testing.T) {
+	d := read(t, strings.NewReplacer("terrain", "caf\xe9", "depth", "caf\xe8\\n").Replace(version1(t)))
+	assert.Equal(t, `caf\xe9`, d.Pools[0].Pages[0].Allocations[0].Name)
+	assert.Equal(t, `caf\xe8`+"\n", d.Pools[0].Dedicated[0].Name)
+}
+
 func TestEveryTruncationIsNamed(t *testing.T) {
 	text := strings.TrimSpace(version1(t))
 	for n := 1; n < len(text); n++ {
@@ -128,7 +145,7 @@ func TestAbsurdDumpsAreRefused(t *testing.T) {
 	repeat := func(s string, n int) string { return strings.Repeat(s+",", n-1) + s }
 	for _, c := range []struct{ text, cause string }{
 		{" \n", "the file is empty"},
-		{"\x89PNG\r\n", "line 1: not valid JSON"},
+		{"\x89PNG\r\n", "line 1: not valid JSON, nor UTF-8"},
 		{text + text, "not valid JSON"},
 		{strings.Repeat("[", 1e6), "max depth"},
 		{"[]", "not an object"},

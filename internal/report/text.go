@@ -29,6 +29,27 @@ func Printable(s string) string {
 	return b.String()
 }
 
+// ToUTF8 returns s with each byte that is not UTF-8 spelled as in [Printable].
+// Unlike U+FFFD, that keeps different names apart.
+func ToUTF8(s string) string { return spellStrayBytes(s, `\x`) }
+
+func spellStrayBytes(s, prefix string) string {
+	if utf8.ValidString(s) {
+		return s
+	}
+	var out []byte
+	for s != "" {
+		r, n := utf8.DecodeRuneInString(s)
+		if r == utf8.RuneError && n == 1 {
+			out = strconv.AppendUint(append(out, prefix...), uint64(s[0]), 16)
+		} else {
+			out = append(out, s[:n]...)
+		}
+		s = s[n:]
+	}
+	return string(out)
+}
+
 func hidden(r rune) bool { return !unicode.IsGraphic(r) }
 
 // brief returns s printable and cut to a length that suits a heading or an error.

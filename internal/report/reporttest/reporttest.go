@@ -26,7 +26,7 @@ import (
 // A Name is text that an output might mistake for something else.
 type Name struct {
 	Given string
-	Shown string // once it has been through a dump
+	Shown string
 }
 
 // Names returns names that must stay text in every output.
@@ -41,7 +41,7 @@ func Names() []Name {
 		same("地形 café 🌍"),
 		{"two\nlines\r\tand\x00", `two\nlines\r\tand\x00`},
 		{"\x1b[2J\x7f\u009b\u202egnp\u2028", `\x1b[2J\x7f\u009b\u202egnp\u2028`},
-		{"bad \xff\xc0 bytes", "bad \ufffd\ufffd bytes"},
+		{"bad \xff\xc0 bytes", `bad \xff\xc0 bytes`},
 	}
 }
 

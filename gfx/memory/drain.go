@@ -14,7 +14,7 @@ const (
 	// pool at rest tries each page once, and its moves come to an end.
 	stuck = math.MaxUint64
 	// A pool is calm beside a page that it would take this many frames to fill.
-	calmFrames = 8
+	calmFrames = 16
 )
 
 // compaction is what a pool remembers between plans.

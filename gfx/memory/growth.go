@@ -87,9 +87,12 @@ type pace struct {
 // the driver's calls rare.
 func (p pace) nextPage(s PoolState) uint64 {
 	const (
-		framesPerPage = 3
+		// A page lasts this many frames of flow.
+		framesPerPage = 4
 		// A slow pool still grows by this part of itself, which bounds its pages.
 		slowStep = 8
+		// A burst may end at any moment, so it adds at most this part.
+		burstStep = 2
 		// A pool whose peak is many typical pages may take this part of it at once.
 		fastStep = 16
 		// A pool with this part free is short of one long range, and not of bytes. A
@@ -97,7 +100,7 @@ func (p pace) nextPage(s PoolState) uint64 {
 		fragmentedAt, fragmentedStep = 32, 48
 	)
 	size := max(framesPerPage*p.flow, s.Reserved/slowStep, 2*s.Need)
-	size = min(size, max(s.Reserved, 2*s.Need), max(typicalPage, p.peak/fastStep))
+	size = min(size, max(s.Reserved/burstStep, 2*s.Need), max(typicalPage, p.peak/fastStep))
 	if p.free > max(2*s.Need, s.Reserved/fragmentedAt) {
 		size = min(size, s.Reserved/fragmentedStep)
 	}

@@ -10,7 +10,7 @@ import (
 
 const (
 	// A fuller page costs too much copying for what it frees.
-	maxVictimFill = 0.7
+	maxVictimFill = 0.65
 	// Under pressure, memory is dearer than copies.
 	pressedVictimFill = 0.9
 	pressedThreshold  = 0.25 // of the usual one

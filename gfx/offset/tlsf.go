@@ -85,7 +85,7 @@ const (
 	tightProbes = 32
 	// Large ranges are mostly textures, whose sizes repeat. A search for a sure fit
 	// would pass over the very hole that the last one left, and cut up a larger one.
-	largeRange  = 64 << 10
+	largeRange  = 128 << 10
 	largeProbes = 4
 )
 

@@ -20,7 +20,7 @@ const (
 	treeLine = 230.0
 	snowLine = 390.0
 
-	allOctaves    = 9
+	allOctaves    = 8
 	coarseOctaves = 5 // enough for the outline of a mountain's shadow
 )
 
@@ -63,10 +63,12 @@ func height(x, z float64, octaves int) float64 {
 	return h
 }
 
+func groundHeight(x, z float64) float64 { return height(x, z, allOctaves) }
+
 // shadeHeight is the height below which the land hides the sun.
 func shadeHeight(x, z float64) float64 {
 	shade := -100.0
-	for d := 24.0; d < 2400; d *= 1.19 {
+	for d := 24.0; d < 2400; d *= 1.24 {
 		shade = max(shade, height(x+d*sunX, z+d*sunZ, coarseOctaves)-d*sunRise)
 	}
 	return shade
@@ -86,20 +88,42 @@ func woodland(x, z, h, level float64) float64 {
 		geom.Step(treeLine, treeLine-90, h-60*patch) * geom.Step(0.62, 0.76, level)
 }
 
-// groundColour is the albedo of ground of height h whose normal has the given Y.
-func groundColour(x, z, h, level float64) geom.Vec {
-	broad, fine := noise(x/75, z/75, 4), noise(x/9, z/9, 5)
+// ground is what covers a point of the land. Sand, rock and snow lie where their
+// fields are positive, so their edges stay sharp between surveyed points.
+type ground struct {
+	turf                   geom.Vec
+	sand, rock, snow       float64
+	stone, openness, light float64
+}
+
+func groundAt(x, z, h float64, normal geom.Vec) ground {
+	broad, fine := noise(x/75, z/75, 4), noise(x/11, z/11, 5)
 	mottle := 0.65*broad + 0.35*fine
-
-	c := geom.V(0.10, 0.17, 0.03).Mix(geom.V(0.27, 0.24, 0.05), geom.Step(-0.5, 0.6, mottle))
-	c = c.Mix(geom.V(0.21, 0.135, 0.06), geom.Step(120, 300, h+70*mottle))
-	c = c.Mix(geom.V(0.03, 0.055, 0.022), 0.85*woodland(x, z, h, level))
-	c = c.Mix(geom.V(0.36, 0.30, 0.22), geom.Step(1.6, 0.5, h+0.8*fine))
-
-	if bare := max(geom.Step(0.78, 0.68, level+0.06*mottle), geom.Step(270, 380, h+60*mottle)); bare > 0 {
-		strata := noise((x+z)/160, h/7+broad, 6)
-		c = c.Mix(geom.V(0.13, 0.125, 0.13).Mix(geom.V(0.30, 0.26, 0.23), geom.Saturate(0.5+0.5*strata+0.3*fine)), bare)
+	turf := geom.V(0.10, 0.17, 0.03).Mix(geom.V(0.27, 0.24, 0.05), geom.Step(-0.5, 0.6, mottle))
+	turf = turf.Mix(geom.V(0.21, 0.135, 0.06), geom.Step(120, 300, h+70*mottle))
+	return ground{
+		turf:  turf.Mix(geom.V(0.03, 0.055, 0.022), 0.85*woodland(x, z, h, normal.Y)),
+		sand:  (1 - h - 0.8*fine) / 0.4,
+		rock:  max((0.73-normal.Y-0.06*mottle)/0.04, (h+60*mottle-325)/50),
+		snow:  (h + 70*mottle + 520*(normal.Y-0.72) - snowLine) / 12,
+		stone: geom.Saturate(0.5 + 0.5*noise((x+z)/160, h/9+broad, 6) + 0.3*fine),
+		// Slopes see less of the sky, and those facing the sunset more of its glow.
+		openness: 0.55 + 0.45*normal.Y + 0.12*normal.X,
 	}
-	snow := geom.Step(snowLine-14, snowLine+14, h+70*mottle+520*(level-0.72))
-	return c.Mix(geom.V(0.88, 0.9, 0.95), snow)
+}
+
+// mix sets g to the ground a share t of the way from a to b.
+func (g *ground) mix(a, b *ground, t float64) {
+	g.turf = a.turf.Mix(b.turf, t)
+	g.sand, g.rock, g.snow = geom.Mix(a.sand, b.sand, t), geom.Mix(a.rock, b.rock, t), geom.Mix(a.snow, b.snow, t)
+	g.stone, g.openness, g.light = geom.Mix(a.stone, b.stone, t), geom.Mix(a.openness, b.openness, t), geom.Mix(a.light, b.light, t)
+}
+
+func (g *ground) albedo() geom.Vec {
+	cover := func(field float64) float64 { return geom.Saturate(0.5 + 0.5*field) }
+	return g.turf.
+		Mix(geom.V(0.36, 0.30, 0.22), cover(g.sand)).
+		Mix(geom.V(0.13, 0.125, 0.13).Mix(geom.V(0.30, 0.26, 0.23), g.stone), cover(g.rock)).
+		Mix(geom.V(0.88, 0.9, 0.95), cover(g.snow)).
+		Scale(g.openness)
 }

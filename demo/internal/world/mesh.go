@@ -48,19 +48,19 @@ func (m *Mesh) part(build func()) Part {
 // clearDepth is how deep the bed shows through the water.
 const clearDepth = 3
 
-func (t *Tile) triangulate(ground field) {
-	n := ground.n
+func (t *Tile) triangulate(heights field) {
+	n := heights.n
 	for j := range n {
 		for i := range n {
-			h := ground.at(i, j)
-			t.vertex(geom.V(float64(i)*ground.step, h, float64(j)*ground.step), geom.Vec{}, geom.Vec{}, 0)
+			h := heights.at(i, j)
+			t.vertex(geom.V(float64(i)*heights.step, h, float64(j)*heights.step), geom.Vec{}, geom.Vec{}, 0)
 			t.Top = max(t.Top, h)
 		}
 	}
 	cells := func(stride int, keep func(low, high float64) bool) {
 		for j := 0; j < n-1; j += stride {
 			for i := 0; i < n-1; i += stride {
-				a, b, c, d := ground.at(i, j), ground.at(i+stride, j), ground.at(i+stride, j+stride), ground.at(i, j+stride)
+				a, b, c, d := heights.at(i, j), heights.at(i+stride, j), heights.at(i+stride, j+stride), heights.at(i, j+stride)
 				if keep(min(a, b, c, d), max(a, b, c, d)) {
 					t.quad(j*n+i, j*n+i+stride, (j+stride)*n+i+stride, (j+stride)*n+i)
 				}
@@ -69,25 +69,25 @@ func (t *Tile) triangulate(ground field) {
 	}
 	t.Land = t.part(func() {
 		cells(1, func(_, high float64) bool { return high > -clearDepth })
-		t.skirt(ground, 1)
+		t.skirt(heights, 1)
 	})
 	t.Outline = t.part(func() {
 		cells(2, func(_, high float64) bool { return high > 0 })
-		t.skirt(ground, 2)
+		t.skirt(heights, 2)
 	})
 	t.Water = t.part(func() { cells(1, func(low, _ float64) bool { return low < 0 }) })
 }
 
 // skirt hangs a wall from the edges that can face the flight, to close the gaps
 // between levels of detail.
-func (t *Tile) skirt(ground field, stride int) {
-	last := ground.n - 1
+func (t *Tile) skirt(heights field, stride int) {
+	last := heights.n - 1
 	for _, edge := range [3]struct{ i, j, di, dj int }{{0, last, 0, -1}, {0, 0, 1, 0}, {last, 0, 0, 1}} {
 		var above, below int
 		for s := 0; s <= last; s += stride {
-			top := (edge.j+s*edge.dj)*ground.n + edge.i + s*edge.di
+			top := (edge.j+s*edge.dj)*heights.n + edge.i + s*edge.di
 			v := t.Vertices[top]
-			v.Position[1] -= float32(1.5 * ground.step * float64(stride))
+			v.Position[1] -= float32(1.5 * heights.step * float64(stride))
 			t.Vertices = append(t.Vertices, v)
 			if s > 0 && max(t.Vertices[top].Position[1], t.Vertices[above].Position[1]) > 0 {
 				t.quad(below, len(t.Vertices)-1, top, above)

@@ -23,22 +23,33 @@ func (d *dice) roll(lo, hi float64) float64 {
 	return lo + (hi-lo)*float64(*d)/(1<<32)
 }
 
-// ramp is the value at (x, y) of the random gradient that h stands for.
-func ramp(h uint32, x, y float64) float64 {
-	return float64(int16(h))*x + float64(int16(h>>16))*y
-}
+// gradients holds evenly spread directions, and is never written again.
+var gradients = func() (g [256][2]float64) {
+	for i := range g {
+		sin, cos := math.Sincos(float64(i) * 2 * math.Pi / float64(len(g)))
+		g[i] = [2]float64{1.45 * cos, 1.45 * sin}
+	}
+	return g
+}()
 
 // tiledNoise is gradient noise of roughly [-1, 1] that repeats every period
-// units, a power of two. A period of 0 never repeats.
+// units, a power of two. A period of 0 never repeats. Making the land is mostly
+// this function, so it has a cheaper hash of its own.
 func tiledNoise(x, y float64, period int, salt uint32) float64 {
 	fx, fy := math.Floor(x), math.Floor(y)
 	x, y = x-fx, y-fy
-	mask := period - 1
-	x0, y0, x1, y1 := int(fx)&mask, int(fy)&mask, (int(fx)+1)&mask, (int(fy)+1)&mask
-	u, v := x*x*x*(x*(x*6-15)+10), y*y*y*(y*(y*6-15)+10)
-	near := geom.Mix(ramp(hash(x0, y0, salt), x, y), ramp(hash(x1, y0, salt), x-1, y), u)
-	far := geom.Mix(ramp(hash(x0, y1, salt), x, y-1), ramp(hash(x1, y1, salt), x-1, y-1), u)
-	return geom.Mix(near, far, v) * (1.8 / (1 << 15))
+	i, j, mask := uint32(int(fx)), uint32(int(fy)), uint32(period-1)
+	salt *= 0xc2b2ae3d
+	left, right := (i&mask)*0x9e3779b1+salt, ((i+1)&mask)*0x9e3779b1+salt
+	near, far := (j&mask)*0x85ebca77, ((j+1)&mask)*0x85ebca77
+	ramp := func(h uint32, x, y float64) float64 {
+		g := &gradients[(h^h>>15)*0x2c1b3c6d>>24]
+		return g[0]*x + g[1]*y
+	}
+	u, v := x*x*(3-2*x), y*y*(3-2*y)
+	return geom.Mix(
+		geom.Mix(ramp(left^near, x, y), ramp(right^near, x-1, y), u),
+		geom.Mix(ramp(left^far, x, y-1), ramp(right^far, x-1, y-1), u), v)
 }
 
 func noise(x, y float64, salt uint32) float64 { return tiledNoise(x, y, 0, salt) }

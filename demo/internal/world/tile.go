@@ -21,12 +21,20 @@ const (
 // Details is the number of levels of detail.
 const Details = 4
 
-// detail returns the parameters of a level, 0 being the finest: how far off it
-// is used, and the cells and texels along a tile's edge.
-func detail(level int) (reach float64, cells, texels int) {
-	return [Details]float64{330, 900, 2100, Horizon}[level],
-		[Details]int{48, 32, 20, 12}[level],
-		[Details]int{512, 256, 128, 64}[level]
+// detail is a level of detail: how far off it is used, and along a tile's edge,
+// the mesh's cells, the points where the ground is surveyed, and the texels.
+type detail struct {
+	reach                 float64
+	cells, points, texels int
+}
+
+func (k TileKey) detail() detail {
+	return [Details]detail{
+		{330, 48, 129, 512},
+		{900, 32, 97, 256},
+		{2100, 20, 81, 128},
+		{Horizon, 12, 37, 64},
+	}[k.Detail]
 }
 
 // TileKey names a tile at one level of detail.
@@ -55,7 +63,7 @@ func TilesAround(keys []TileKey, eye geom.Vec) []TileKey {
 			if d > Horizon || math.Abs(p.X+TileSize/2)-TileSize/2 > wedge*(p.Z+TileSize)+60 {
 				continue
 			}
-			for reach, _, _ := detail(0); d > reach; reach, _, _ = detail(k.Detail) {
+			for d > k.detail().reach {
 				k.Detail++
 			}
 			keys = append(keys, k)
@@ -81,20 +89,18 @@ type Tile struct {
 
 // NewTile makes a tile.
 func NewTile(k TileKey) *Tile {
-	_, cells, texels := detail(k.Detail)
-	o := k.Origin()
-	shade := sample(o, min(cells, 24)+1, shadeHeight)
-	ground := func(x, z float64) float64 { return height(x, z, allOctaves) }
+	d, o := k.detail(), k.Origin()
+	shade := sample(o, d.cells/3+3, shadeHeight)
+	surface := sample(o, d.cells+1, groundHeight)
 
 	t := new(Tile)
-	surface := sample(o, cells+1, ground)
 	t.triangulate(surface)
 	var trees []tree
 	if k.Detail < Details-1 {
 		trees = plant(k)
 		t.Stands = gather(trees, surface, shade)
 	}
-	t.Texture = paint(o, sample(o, texels, ground), shade, treeShadows(trees, texels))
+	t.Texture = paint(o, d, shade, treeShadows(trees, d.texels))
 	return t
 }
 
@@ -130,18 +136,43 @@ func (f field) normal(i, j int) geom.Vec {
 	return geom.V(f.at(i-1, j)-f.at(i+1, j), 2*f.step, f.at(i, j-1)-f.at(i, j+1)).Unit()
 }
 
-func paint(origin geom.Vec, ground, shade field, canopy []float64) *image.NRGBA {
-	img := image.NewNRGBA(image.Rect(0, 0, ground.n, ground.n))
-	sun := Sun()
-	for j := range ground.n {
-		for i := range ground.n {
-			x, z := float64(i)*ground.step, float64(j)*ground.step
-			h, n := ground.at(i, j), ground.normal(i, j)
-			// Slopes see less of the sky, and those facing the sunset more of its glow.
-			open := 0.55 + 0.45*n.Y + 0.12*n.X
-			c := groundColour(origin.X+x, origin.Z+z, h, n.Y).Scale(open)
-			light := geom.Saturate(1.25*n.Dot(sun)+0.06) * sunlight(h, shade.between(x, z)) * canopy[j*ground.n+i]
-			put(img, i, j, math.Sqrt(c.X), math.Sqrt(c.Y), math.Sqrt(c.Z), math.Sqrt(light))
+// survey returns the ground at n by n points that span a tile.
+func survey(origin geom.Vec, n int, shade field) []ground {
+	heights, sun := sample(origin, n, groundHeight), Sun()
+	points := make([]ground, 0, n*n)
+	for j := range n {
+		for i := range n {
+			x, z := float64(i)*heights.step, float64(j)*heights.step
+			h, normal := heights.at(i, j), heights.normal(i, j)
+			g := groundAt(origin.X+x, origin.Z+z, h, normal)
+			g.light = geom.Saturate(1.25*normal.Dot(sun)+0.06) * sunlight(h, shade.between(x, z))
+			points = append(points, g)
+		}
+	}
+	return points
+}
+
+func paint(origin geom.Vec, d detail, shade field, canopy []float64) *image.NRGBA {
+	points := survey(origin, d.points, shade)
+	img := image.NewNRGBA(image.Rect(0, 0, d.texels, d.texels))
+	// locate returns the point before a texel, and how far past it the texel is.
+	locate := func(texel int) (int, float64) {
+		at := float64(texel*(d.points-1)) / float64(d.texels-1)
+		before := min(int(at), d.points-2)
+		return before, at - float64(before)
+	}
+	row := make([]ground, d.points)
+	for y := range d.texels {
+		j, v := locate(y)
+		for i := range row {
+			row[i].mix(&points[j*d.points+i], &points[(j+1)*d.points+i], v)
+		}
+		for x := range d.texels {
+			var g ground
+			i, u := locate(x)
+			g.mix(&row[i], &row[i+1], u)
+			c := g.albedo()
+			put(img, x, y, math.Sqrt(c.X), math.Sqrt(c.Y), math.Sqrt(c.Z), math.Sqrt(g.light*canopy[y*d.texels+x]))
 		}
 	}
 	return img

@@ -43,7 +43,7 @@ func TestTileIsRepeatableAndMeetsItsNeighbour(t *testing.T) {
 	for _, i := range tile.Indices {
 		require.Less(t, int(i), len(tile.Vertices))
 	}
-	_, cells, _ := detail(key.Detail)
+	cells := key.detail().cells
 	for row := 0; row <= cells*(cells+1); row += cells + 1 {
 		assert.InDelta(t, tile.Vertices[row+cells].Position[1], next.Vertices[row].Position[1], 1e-3)
 	}

@@ -1,0 +1,211 @@
+// Package overlay lays out the demo's view of its own memory as a list of quads.
+package overlay
+
+import (
+	"fmt"
+	"time"
+
+	"example.com/vkframe/gfx/memory"
+)
+
+// Sample is the state of one frame.
+type Sample struct {
+	Time    time.Duration // since the frame before
+	Objects int
+	Memory  memory.Counters
+
+	Ring, Arena, Staging Gauge
+	Uploaded             uint64 // bytes so far
+	Compacting           bool
+}
+
+// Gauge is how many bytes of something are in use.
+type Gauge struct{ Used, Size uint64 }
+
+const (
+	left, top, padding = 22, 20, 10
+	history            = 126 // frames in a graph
+	width              = 2 * history
+	maxPages           = 10
+)
+
+// Overlay remembers recent frames. The zero value is ready to use. It is not
+// safe for concurrent use.
+type Overlay struct {
+	canvas
+	y       float32 // of the next row
+	samples []Sample
+	pages   *memory.Snapshot
+}
+
+// Add records a frame.
+func (o *Overlay) Add(s Sample) {
+	if len(o.samples) == history {
+		o.samples = o.samples[:copy(o.samples, o.samples[1:])]
+	}
+	o.samples = append(o.samples, s)
+}
+
+// SetPages gives the pages to draw.
+func (o *Overlay) SetPages(s *memory.Snapshot) { o.pages = s }
+
+func white() colour  { return colour{240, 240, 245, 255} }
+func grey() colour   { return colour{178, 184, 200, 255} }
+func trough() colour { return colour{255, 255, 255, 36} }
+func blue() colour   { return colour{96, 178, 255, 255} }
+func green() colour  { return colour{112, 214, 150, 255} }
+func amber() colour  { return colour{255, 184, 84, 255} }
+func violet() colour { return colour{176, 150, 232, 255} }
+
+// Layout returns the quads of the latest frame. They last until the next call.
+func (o *Overlay) Layout() []Quad {
+	if len(o.samples) == 0 {
+		return nil
+	}
+	now := o.samples[len(o.samples)-1]
+	o.quads, o.y = o.quads[:0], top
+	o.box(left-padding, top-padding, width+2*padding, 1, colour{12, 16, 28, 190})
+
+	o.frameTimes(now)
+	o.gauge("uniform ring", now.Ring)
+	o.gauge("arena", now.Arena)
+	o.gauge("staging", now.Staging)
+	o.row("streamed", bytes(now.Uploaded))
+	o.y += 6
+	o.compaction(now)
+	if o.pages != nil {
+		o.pageMap()
+	}
+	o.quads[0].Box[3] = o.y + padding - 2 // the panel's height is known only now
+	return o.quads
+}
+
+func (o *Overlay) row(label, value string) {
+	o.text(left, o.y, label, grey())
+	o.text(left+width-float32(glyphWidth*len(value)), o.y, value, white())
+	o.y += lineHeight
+}
+
+func (o *Overlay) gauge(label string, g Gauge) {
+	o.row(label, bytes(g.Used)+" / "+bytes(g.Size))
+	o.box(left, o.y, width, 3, trough())
+	o.box(left, o.y, width*share(g.Used, g.Size), 3, blue())
+	o.y += 6
+}
+
+// bar draws sample i's column of a graph, the latest at the right.
+func (o *Overlay) bar(i int, height, share float32, fill colour) {
+	o.box(left+width-2*float32(len(o.samples)-i), o.y+height*(1-share), 2, height*share, fill)
+}
+
+func (o *Overlay) frameTimes(now Sample) {
+	const height, smoothing = 20, 15
+	var mean time.Duration
+	recent := o.samples[max(0, len(o.samples)-smoothing):]
+	for _, s := range recent {
+		mean += s.Time / time.Duration(len(recent))
+	}
+	o.row(fmt.Sprintf("frame, %d objects", now.Objects), fmt.Sprintf("%.1f ms", mean.Seconds()*1000))
+	o.box(left, o.y, width, height, trough())
+	for i, s := range o.samples {
+		o.bar(i, height, share(s.Time, 2*mean), green())
+	}
+	o.y += height + 6
+}
+
+// compaction graphs live bytes within held ones, and marks the frames that moved any.
+func (o *Overlay) compaction(now Sample) {
+	const height = 30
+	state := "compaction [C] off"
+	if now.Compacting {
+		state = "compaction [C] on"
+	}
+	o.row(state, bytes(now.Memory.MovedBytes)+" moved")
+	o.row("live / held", bytes(now.Memory.Live)+" / "+bytes(now.Memory.Reserved))
+	var peak uint64
+	for _, s := range o.samples {
+		peak = max(peak, s.Memory.Reserved)
+	}
+	for i, s := range o.samples {
+		o.bar(i, height, share(s.Memory.Reserved, peak), trough())
+		o.bar(i, height, share(s.Memory.Live, peak), blue())
+		if i > 0 && s.Memory.MovedBytes > o.samples[i-1].Memory.MovedBytes {
+			o.bar(i, height, 0.3, amber())
+		}
+	}
+	o.y += height + 6
+}
+
+// pageMap draws each page as a strip of its allocations. Dedicated pages are
+// always full, so they are only counted.
+func (o *Overlay) pageMap() {
+	const height, label = 9, 9 * glyphWidth
+	var shown, hidden, dedicated int
+	for _, p := range o.pages.Pages {
+		if p.Dedicated {
+			dedicated++
+		}
+	}
+	o.row("pages", fmt.Sprintf("%d + %d dedicated", len(o.pages.Pages)-dedicated, dedicated))
+	for _, p := range o.pages.Pages {
+		if p.Dedicated {
+			continue
+		}
+		if shown == maxPages {
+			hidden++
+			continue
+		}
+		shown++
+		o.text(left, o.y-2, bytes(p.Size), grey())
+		o.box(left+label, o.y+1, width-label, height, trough())
+		for i, a := range p.Allocations {
+			fill := allocationColour(a)
+			fill[3] -= uint8(i%2) * 60 // tells neighbours apart
+			o.box(left+label+(width-label)*share(a.Offset, p.Size), o.y+1, (width-label)*share(a.Size, p.Size), height, fill)
+		}
+		o.y += height + 3
+	}
+	if hidden > 0 {
+		o.row("", fmt.Sprintf("and %d more", hidden))
+	}
+	o.y += 2
+	for i, key := range [...]struct {
+		name string
+		fill colour
+	}{{"textures", green()}, {"meshes", amber()}, {"unmovable", violet()}} {
+		x := left + float32(i)*width/3
+		o.box(x, o.y+4, 7, 7, key.fill)
+		o.text(x+12, o.y, key.name, grey())
+	}
+	o.y += lineHeight
+}
+
+func allocationColour(a memory.AllocationSnapshot) colour {
+	switch {
+	case !a.Movable:
+		return violet()
+	case a.Kind == memory.KindBuffer:
+		return amber()
+	}
+	return green()
+}
+
+// share returns part over whole, at most 1, and 0 where whole is 0.
+func share[T uint64 | time.Duration](part, whole T) float32 {
+	if whole <= 0 {
+		return 0
+	}
+	return min(1, float32(part)/float32(whole))
+}
+
+func bytes(n uint64) string {
+	switch {
+	case n < 1<<20:
+		return fmt.Sprintf("%d KiB", (n+1023)>>10)
+	case n < 10<<20:
+		return fmt.Sprintf("%.1f MiB", float64(n)/(1<<20))
+	case n < 10<<30:
+		return fmt.Sprintf("%d MiB", (n+1<<19)>>20)
+	}
+	return fmt.Sprintf("%d GiB", n>>30)
+}

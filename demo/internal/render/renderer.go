@@ -1,0 +1,161 @@
+// Package render draws the demo's scene with Vulkan. It is the engine: it owns
+// passes, pipelines, descriptors and the swapchain, and takes every buffer and
+// image from package gfx.
+//
+// A frame has two passes. The first draws the world upside down at half size,
+// and the second draws it upright with the first as the water's reflection.
+package render
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"slices"
+	"sync"
+
+	"example.com/vkframe/demo/internal/overlay"
+	"example.com/vkframe/demo/internal/world"
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/vkapi"
+)
+
+// FramesInFlight is what the renderer expects of [gfx.Options].
+const FramesInFlight = 2
+
+// Renderer draws frames. Only its New methods are safe for concurrent use.
+type Renderer struct {
+	g    *gfx.Context
+	host vk.Host
+	api  *vkapi.Calls
+
+	// owned destroys what lasts as long as the renderer, in order of creation.
+	owned []func()
+
+	descriptors
+	mirrorPass, mainPass pass
+	pools                [FramesInFlight]vkapi.CommandPool
+	commands             [FramesInFlight]vk.CommandBuffer
+	recorder             recorder
+
+	noise, trees, font *Texture
+	balloon            *mesh
+	targets            *targets
+
+	failuresMu sync.Mutex
+	failures   error // of releases, which have no one to tell until Close
+}
+
+// New makes a renderer. Call [Renderer.Close] on it even if New fails.
+func New(ctx context.Context, g *gfx.Context, host vk.Host, api *vkapi.Calls) (*Renderer, error) {
+	r := &Renderer{g: g, host: host, api: api}
+	r.recorder.Renderer = r
+	for _, step := range []func() error{r.makeDescriptors, r.makePasses, r.makeCommands} {
+		if err := step(); err != nil {
+			return r, err
+		}
+	}
+	return r, r.loadShared(ctx)
+}
+
+// create makes a Vulkan object that lasts as long as the renderer.
+func create[Info any, Handle vk.Handle](
+	r *Renderer, build func(vk.Device, *Info, *Handle) vk.Result, destroy func(vk.Device, Handle), info *Info,
+) (Handle, error) {
+	var h Handle
+	if err := build(r.host.Device, info, &h).Err(); err != nil {
+		return 0, fmt.Errorf("create a %T: %w", h, err)
+	}
+	r.owned = append(r.owned, func() { destroy(r.host.Device, h) })
+	return h, nil
+}
+
+// makeCommands makes a command buffer for each frame in flight.
+func (r *Renderer) makeCommands() (err error) {
+	for i := range r.pools {
+		r.pools[i], err = create(r, r.api.CreateCommandPool, r.api.DestroyCommandPool, &vkapi.CommandPoolCreateInfo{
+			SType: vkapi.StructureTypeCommandPoolCreateInfo, QueueFamilyIndex: r.host.QueueFamily,
+		})
+		if err != nil {
+			return err
+		}
+		if err := r.api.AllocateCommandBuffers(r.host.Device, &vkapi.CommandBufferAllocateInfo{
+			SType: vkapi.StructureTypeCommandBufferAllocateInfo, CommandPool: r.pools[i], CommandBufferCount: 1,
+		}, &r.commands[i]).Err(); err != nil {
+			return fmt.Errorf("allocate a command buffer: %w", err)
+		}
+	}
+	return nil
+}
+
+// loadShared loads the assets that every frame uses.
+func (r *Renderer) loadShared(ctx context.Context) error {
+	font, err := overlay.FontTexture()
+	if err != nil {
+		return err
+	}
+	if r.font, err = r.newTexture(ctx, "font", font, r.clamp); err != nil {
+		return err
+	}
+	if r.trees, err = r.newTexture(ctx, "tree sprites", world.TreeTexture(), r.clamp); err != nil {
+		return err
+	}
+	if r.noise, err = r.newTexture(ctx, "noise", world.NoiseTexture(), r.repeat); err != nil {
+		return err
+	}
+	if r.balloon, err = r.newMesh(ctx, "balloon", world.BalloonMesh()); err != nil {
+		return err
+	}
+	for _, u := range []upload{r.font.upload, r.trees.upload, r.noise.upload, r.balloon.upload} {
+		if err := u.Wait(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Picture reads back the last frame drawn.
+func (r *Renderer) Picture(ctx context.Context) (image.Image, error) {
+	if r.targets == nil {
+		return nil, errors.New("no frame was drawn")
+	}
+	readback, err := r.g.ReadImage(r.targets.picture.image, gfx.Region{})
+	if err != nil {
+		return nil, err
+	}
+	pixels, err := readback.Wait(ctx)
+	if err != nil {
+		return nil, err
+	}
+	size := r.targets.main.size
+	return &image.RGBA{Pix: pixels, Stride: 4 * size.X, Rect: image.Rectangle{Max: size}}, nil
+}
+
+// note keeps an error for Close.
+func (r *Renderer) note(err error) {
+	r.failuresMu.Lock()
+	defer r.failuresMu.Unlock()
+	if r.failures == nil {
+		r.failures = err
+	}
+}
+
+// later calls destroy once the GPU has finished the frames recorded so far.
+func (r *Renderer) later(destroy func()) { r.note(r.g.Defer(destroy)) }
+
+// Close hands all that the renderer holds to gfx, which destroys it once the GPU
+// is done. Tiles and pictures must be released first.
+func (r *Renderer) Close() error {
+	for _, t := range []*Texture{r.noise, r.trees, r.font} {
+		t.Release()
+	}
+	r.balloon.release()
+	r.releaseTargets()
+	r.later(func() {
+		for _, destroy := range slices.Backward(r.owned) {
+			destroy()
+		}
+	})
+	return r.failures
+}

@@ -1,0 +1,204 @@
+package render
+
+import (
+	"context"
+	"errors"
+	"image"
+	"math"
+	"unsafe"
+
+	"example.com/vkframe/demo/internal/geom"
+	"example.com/vkframe/demo/internal/overlay"
+	"example.com/vkframe/demo/internal/world"
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/vk"
+)
+
+// Scene is what one frame shows. Its assets must be ready.
+type Scene struct {
+	Size     image.Point
+	Time     float64 // seconds
+	Camera   geom.Camera
+	Tiles    []*Tile // nearest first
+	Balloons []world.Balloon
+	Pictures []Picture
+	Overlay  []overlay.Quad
+}
+
+// Picture is a texture on an easel.
+type Picture struct {
+	world.Easel
+	Texture *Texture
+}
+
+// The shaders' uniform blocks.
+type (
+	viewUniforms struct {
+		project                              geom.Mat
+		eye, right, up, forward, sun, screen [4]float32
+	}
+	objectUniforms struct{ place, look [4]float32 }
+	standUniforms  struct {
+		origin [4]float32
+		trees  [world.StandSize]world.Tree
+	}
+)
+
+const (
+	uniformRange = uint64(max(unsafe.Sizeof(viewUniforms{}), unsafe.Sizeof(standUniforms{})))
+
+	squareVertices = 6
+	skyVertices    = 32 * 32 * squareVertices
+	nearPlane      = 2
+	ripplePeriod   = 128
+	// mirrorReach is how far off trees are reflected.
+	mirrorReach = 900
+)
+
+// Draw records and submits a frame, and shows it if there is a swapchain. It
+// returns how many objects took uniforms from the ring in the main pass, or
+// [ErrOutOfDate].
+func (r *Renderer) Draw(ctx context.Context, s *Scene, to *Swapchain) (objects int, err error) {
+	if err := r.resize(s.Size); err != nil {
+		return 0, err
+	}
+	f, err := r.g.BeginFrame(ctx)
+	if err != nil {
+		return 0, err
+	}
+	var submission gfx.Submission
+	if objects, err = r.record(f, s, to, &submission); err != nil {
+		return 0, errors.Join(err, f.Abort())
+	}
+	if err := f.Submit(submission); err != nil || to == nil {
+		return objects, err
+	}
+	return objects, to.present()
+}
+
+func (r *Renderer) record(f *gfx.Frame, s *Scene, to *Swapchain, submission *gfx.Submission) (objects int, err error) {
+	c := &r.recorder
+	if err := c.begin(f); err != nil {
+		return 0, err
+	}
+	c.mirror(s)
+	before := c.pushes
+	c.main(s)
+	objects = c.pushes - before - 1 // the view is no object
+
+	// The image is acquired last, so that no failure leaves its semaphore unused.
+	if to != nil && c.err == nil && c.ok(to.acquire(f.Slot(), submission)) {
+		to.copyFrom(c.cmd, r.targets.picture.image.Handle(), s.Size)
+	}
+	submission.Commands = []vk.CommandBuffer{c.cmd}
+	return objects, c.end()
+}
+
+func (c *recorder) mirror(s *Scene) {
+	camera := s.Camera.Mirror()
+	c.beginView(&c.targets.mirror, s, camera, mirrorReach)
+	c.floating(s, camera)
+	c.land(s, camera, func(t *world.Tile) world.Part { return t.Outline })
+	c.forest(s, camera, mirrorReach)
+	c.sky()
+	c.api.CmdEndRenderPass(c.cmd)
+}
+
+func (c *recorder) main(s *Scene) {
+	c.beginView(&c.targets.main, s, s.Camera, world.ForestReach)
+	c.floating(s, s.Camera)
+	c.land(s, s.Camera, func(t *world.Tile) world.Part { return t.Land })
+	c.forest(s, s.Camera, world.ForestReach)
+	c.water(s)
+	c.sky()
+	drawSprites(c, particleMaterial, world.ParticleCount, func(out []world.Particle) {
+		world.Particles((*[world.ParticleCount]world.Particle)(out), s.Camera.Eye, s.Time)
+	})
+	c.bindTexture(textureSet, c.font)
+	drawSprites(c, overlayMaterial, len(s.Overlay), func(out []overlay.Quad) { copy(out, s.Overlay) })
+	c.api.CmdEndRenderPass(c.cmd)
+}
+
+func (c *recorder) beginView(f *framebuffer, s *Scene, camera geom.Camera, forestReach float64) {
+	c.beginPass(f)
+	eye := geom.V(math.Mod(camera.Eye.X, ripplePeriod), camera.Eye.Y, math.Mod(camera.Eye.Z, ripplePeriod))
+	bindUniforms(c, viewSet, &viewUniforms{
+		project: camera.Project(nearPlane),
+		eye:     eye.With(s.Time),
+		right:   camera.Right.With(camera.TanX),
+		up:      camera.Up.With(camera.TanY),
+		forward: camera.Forward.With(world.Horizon),
+		sun:     world.Sun().With(forestReach),
+		screen:  [4]float32{1 / float32(f.size.X), 1 / float32(f.size.Y)},
+	})
+	c.bindTexture(noiseSet, c.noise)
+}
+
+// seenBy reports whether any of the tile, trees included, may be in view.
+func (t *Tile) seenBy(camera geom.Camera) bool {
+	half := geom.V(world.TileSize, t.shape.Top+30, world.TileSize).Scale(0.5)
+	return camera.Sees(t.key.Origin().Add(half), half.Len())
+}
+
+func (c *recorder) land(s *Scene, camera geom.Camera, which func(*world.Tile) world.Part) {
+	c.use(landMaterial)
+	for _, t := range s.Tiles {
+		if part := which(t.shape); part.Count > 0 && t.seenBy(camera) {
+			texel := 1 / float32(t.texture.desc.Width)
+			c.bindObject(t.key.Origin().Sub(camera.Eye).With(0), [4]float32{(1 - texel) / world.TileSize, texel / 2})
+			c.bindTexture(textureSet, t.texture)
+			c.drawMesh(t.mesh, part)
+		}
+	}
+}
+
+func (c *recorder) water(s *Scene) {
+	c.use(waterMaterial)
+	c.bindTexture(textureSet, c.targets.reflection)
+	for _, t := range s.Tiles {
+		if t.shape.Water.Count > 0 && t.seenBy(s.Camera) {
+			c.bindObject(t.key.Origin().Sub(s.Camera.Eye).With(0), [4]float32{})
+			c.drawMesh(t.mesh, t.shape.Water)
+		}
+	}
+}
+
+func (c *recorder) forest(s *Scene, camera geom.Camera, reach float64) {
+	c.use(treeMaterial)
+	c.bindTexture(textureSet, c.trees)
+	for _, t := range s.Tiles {
+		origin := t.key.Origin()
+		for i := range t.shape.Stands {
+			stand := &t.shape.Stands[i]
+			centre := origin.Add(stand.Centre)
+			if centre.Sub(camera.Eye).Len() < reach+stand.Radius && camera.Sees(centre, stand.Radius) {
+				c.args.stand = standUniforms{origin.Sub(camera.Eye).With(0), stand.Trees}
+				bindUniforms(c, objectSet, &c.args.stand)
+				c.draw(3*stand.Count, 1)
+			}
+		}
+	}
+}
+
+// floating draws the balloons and the pictures.
+func (c *recorder) floating(s *Scene, camera geom.Camera) {
+	c.use(balloonMaterial)
+	for _, b := range s.Balloons {
+		if camera.Sees(b.Position, 1.5*b.Size) {
+			c.bindObject(b.Position.Sub(camera.Eye).With(b.Turn), b.Colour.With(b.Size))
+			c.drawMesh(c.balloon, c.balloon.whole)
+		}
+	}
+	c.use(pictureMaterial)
+	for _, p := range s.Pictures {
+		w, h := float64(p.Texture.desc.Width), float64(p.Texture.desc.Height)
+		c.bindObject(p.Position.Sub(camera.Eye).With(p.Turn), geom.V(w, h, 0).Scale(p.Size/max(w, h)).With(0))
+		c.bindTexture(textureSet, p.Texture)
+		c.draw(squareVertices, 1)
+	}
+}
+
+func (c *recorder) sky() {
+	c.use(skyMaterial)
+	c.draw(skyVertices, 1)
+}

@@ -1,6 +1,8 @@
 package memory
 
 import (
+	"errors"
+
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/driver"
@@ -123,7 +125,8 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	if o.object.handle != 0 {
 		// Once the lock is let go, a Reset or a Close may destroy the resource.
 		region, at := r.Locate()
-		o.bytes, o.bindErr = p.bytesOf(r, o.Size), o.object.bind(p.a.device, p.pages[region].memory, at)
+		o.bound, _ = errors.AsType[vk.Result](o.object.bind(p.a.device, p.pages[region].memory, at))
+		o.bytes = p.bytesOf(r, o.Size)
 	}
 	if history != nil {
 		p.histories.set(h, history)

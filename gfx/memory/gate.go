@@ -240,14 +240,15 @@ func (g *gate) fits(p *Pool, size uint64, critical bool) bool {
 	return g.admit(p, pageOrder{size: size, withinBudget: true, critical: critical}) == nil
 }
 
-// afford shrinks a page, by up to three halvings, to keep it within budget. Any
-// smaller, and a heap that is over budget would use up the allocation count.
+
+// afford shrinks a page, by up to three halvings, to keep it within budget. If
+// that cannot be done it halves only once, since a heap that stays over budget
+// would otherwise use up the allocation count.
 func (g *gate) afford(p *Pool, size, least uint64) uint64 {
-	for range 3 {
-		if g.fits(p, size, false) {
-			break
+	for halvings := range 4 {
+		if smaller := max(size>>halvings, least); g.fits(p, smaller, false) {
+			return smaller
 		}
-		size = max(size/2, least)
 	}
-	return size
+	return max(size/2, least)
 }

@@ -13,8 +13,8 @@ const maxEvictions = 16 // for each memory type that a request tries
 // serve finds room for an order in one pool, going down the steps that the
 // package's overview lists until one works.
 func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, error) {
-	l := ladder{p: p, o: o, withinBudget: withinBudget, alone: a.alone(p, o)}
-	if l.inPlace() {
+	l := ladder{p: p, withinBudget: withinBudget, alone: a.alone(p, o)}
+	if l.inPlace(o) {
 		return l.got, nil
 	}
 	barred := p.mayGrow(o)
@@ -24,7 +24,7 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 	least := p.leastPage(o, l.alone)
 	// Nothing is given up for a page that no amount of freeing would admit.
 	if l.err = a.gate.hopeless(p, least); l.err != nil {
-		l.anywhere()
+		l.anywhere(o)
 		return l.got, l.err
 	}
 	size := least
@@ -32,21 +32,21 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 		size = a.gate.afford(p, p.nextPage(least), least)
 	}
 	// A watcher may free enough to make the new page needless.
-	if barred == nil && a.gate.warn(p.heap, size) && l.inPlace() || l.newPage(size) {
+	if barred == nil && a.gate.warn(p.heap, size) && l.inPlace(o) || l.newPage(o, size) {
 		return l.got, l.err
 	}
-	if l.trim() && l.newPage(size) {
+	if l.trim() && l.newPage(o, size) {
 		return l.got, l.err
 	}
-	if a.collectFinished() && l.retry(size) {
+	if a.collectFinished() && l.retry(o, size) {
 		return l.got, l.err
 	}
 	for size > least {
-		if size = max(size/2, least); l.newPage(size) {
+		if size = max(size/2, least); l.newPage(o, size) {
 			return l.got, l.err
 		}
 	}
-	if l.anywhere() {
+	if l.anywhere(o) {
 		return l.got, nil
 	}
 	// Neither a pool's own limit nor a spill to another heap is a reason to evict.
@@ -57,7 +57,7 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 		if !a.evict(p.heap, least) {
 			break
 		}
-		if a.collectFinished(); l.anywhere() || l.retry(least) {
+		if a.collectFinished(); l.anywhere(o) || l.retry(o, least) {
 			break
 		}
 	}
@@ -65,10 +65,10 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 }
 
 // ladder is the state of serve. Its steps report whether the search is over,
-// through success or through a failure that more memory would not cure.
+// through success or through a failure that more memory would not cure. The order is
+// kept apart, because as a field it would escape to the heap with the error.
 type ladder struct {
 	p            *Pool
-	o            *order
 	withinBudget bool
 	alone        bool
 
@@ -76,29 +76,29 @@ type ladder struct {
 	err error
 }
 
-func (l *ladder) take(p *Pool) bool {
-	al, ok := p.take(l.o)
+func (l *ladder) take(p *Pool, o *order) bool {
+	al, ok := p.take(o)
 	if ok {
 		l.got, l.err = al, nil
 	}
 	return ok
 }
 
-func (l *ladder) inPlace() bool { return !l.alone && l.take(l.p) }
+func (l *ladder) inPlace(o *order) bool { return !l.alone && l.take(l.p, o) }
 
 // anywhere gives up the niceties: a wish to be alone, and the classes that keep
 // default pools apart.
-func (l *ladder) anywhere() bool {
+func (l *ladder) anywhere(o *order) bool {
 	p := l.p
-	if l.o.needsOwnPage() {
+	if o.needsOwnPage() {
 		return false
 	}
-	if l.take(p) || p.reopen() && l.take(p) {
+	if l.take(p, o) || p.reopen() && l.take(p, o) {
 		return true
 	}
 	if p.builtin {
 		for _, q := range p.a.allPools() {
-			if q != p && q.builtin && q.memoryType == p.memoryType && q.refusal(l.o) == "" && l.take(q) {
+			if q != p && q.builtin && q.memoryType == p.memoryType && q.refusal(o) == "" && l.take(q, o) {
 				return true
 			}
 		}
@@ -106,13 +106,13 @@ func (l *ladder) anywhere() bool {
 	return false
 }
 
-func (l *ladder) newPage(size uint64) bool {
-	p, o := l.p, l.o
+func (l *ladder) newPage(o *order, size uint64) bool {
+	p := l.p
 	// One goroutine grows the pool while the rest wait to use its page. The
 	// pool's own lock stays free, since the driver can take milliseconds.
 	p.growing.Lock()
 	defer p.growing.Unlock()
-	if l.inPlace() || !l.alone && p.reopen() && l.inPlace() {
+	if l.inPlace(o) || !l.alone && p.reopen() && l.inPlace(o) {
 		return true
 	}
 	if l.err = p.mayGrow(o); l.err != nil {
@@ -132,12 +132,12 @@ func (l *ladder) newPage(size uint64) bool {
 }
 
 // retry follows a step that may have freed something.
-func (l *ladder) retry(size uint64) bool {
-	if l.inPlace() {
+func (l *ladder) retry(o *order, size uint64) bool {
+	if l.inPlace(o) {
 		return true
 	}
 	l.trim()
-	return l.newPage(size)
+	return l.newPage(o, size)
 }
 
 // trim gives back the empty pages that stand in the way.

@@ -1,6 +1,10 @@
 package memory
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"example.com/vkframe/gfx/vk"
+)
 
 // order is a request on its way through the allocator, with what only the
 // library can add to it.
@@ -16,8 +20,8 @@ type order struct {
 	unrouted bool
 
 	// The result, filled in if there is an object to bind.
-	bytes   []byte
-	bindErr error
+	bytes []byte
+	bound vk.Result // not an error, which would take the Request to the heap with it
 }
 
 // needsOwnPage reports whether sharing a page is ruled out, and not just unwanted.

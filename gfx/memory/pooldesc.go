@@ -127,10 +127,11 @@ func (a *Allocator) poolType(d *PoolDesc) (int, error) {
 		Name: d.Name, Alignment: d.Alignment, Kind: d.Kind, Intent: d.Intent, TypeBits: d.TypeBits,
 		Policy: Policy{Required: d.Required, Preferred: d.Preferred, Forbidden: d.Forbidden, Priority: d.Priority},
 	}
+	best, err := a.TypeFor(r)
 	// No typical resource can live in these.
 	const special = vk.MemoryPropertyLazilyAllocated | vk.MemoryPropertyProtected
-	if d.TypeBits != 0 || d.Required&special != 0 {
-		return a.TypeFor(r)
+	if err != nil || d.TypeBits != 0 || d.Required&special != 0 {
+		return best, err
 	}
 	if d.Kind != KindUnknown {
 		return a.typicalType(r, d.Kind)

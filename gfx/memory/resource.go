@@ -76,10 +76,10 @@ func (a *Allocator) house(obj object, needs driver.Requirements, o *order) (Allo
 		al, err = a.allocate(o)
 	}
 	switch {
-	case err == nil && o.bindErr == nil:
+	case err == nil && o.bound == vk.Success:
 		return al, nil
 	case err == nil:
-		err = fault.Driver("bind memory", o.bindErr)
+		err = fault.Driver("bind memory", o.bound)
 		_ = al.pool.free(al.handle, o.flags&tagManaged) // it was made just now
 	case o.flags&tagOwned != 0:
 		obj.destroy(a.device)

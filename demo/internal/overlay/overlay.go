@@ -5,22 +5,23 @@ import (
 	"fmt"
 	"time"
 
+	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
 )
 
-// Sample is the state of one frame.
-type Sample struct {
-	Time    time.Duration // since the frame before
-	Objects int
-	Memory  memory.Counters
+// sample is the state of one frame.
+type sample struct {
+	took       time.Duration
+	objects    int
+	compacting bool
+	memory     memory.Counters
 
-	Ring, Arena, Staging Gauge
-	Uploaded             uint64 // bytes so far
-	Compacting           bool
+	ring, arena, staging gauge
+	streamed             uint64 // bytes so far
 }
 
-// Gauge is how many bytes of something are in use.
-type Gauge struct{ Used, Size uint64 }
+// gauge is how many bytes of something are in use.
+type gauge struct{ used, size uint64 }
 
 const (
 	left, top, padding = 22, 20, 10
@@ -34,20 +35,22 @@ const (
 type Overlay struct {
 	canvas
 	y       float32 // of the next row
-	samples []Sample
-	pages   *memory.Snapshot
+	samples []sample
 }
 
 // Add records a frame.
-func (o *Overlay) Add(s Sample) {
+func (o *Overlay) Add(s *gfx.Stats, took time.Duration, objects int, compacting bool) {
 	if len(o.samples) == history {
 		o.samples = o.samples[:copy(o.samples, o.samples[1:])]
 	}
-	o.samples = append(o.samples, s)
+	o.samples = append(o.samples, sample{
+		took: took, objects: objects, compacting: compacting, memory: s.Memory.Total,
+		ring:     gauge{s.Buffers.Uniforms.Live, s.Buffers.Uniforms.Reserved},
+		arena:    gauge{s.Buffers.Arenas.Live, s.Buffers.Arenas.Reserved},
+		staging:  gauge{s.Staging.Live, s.Staging.Reserved},
+		streamed: s.Staging.Uploaded + s.Staging.Direct,
+	})
 }
-
-// SetPages gives the pages to draw.
-func (o *Overlay) SetPages(s *memory.Snapshot) { o.pages = s }
 
 func white() colour  { return colour{240, 240, 245, 255} }
 func grey() colour   { return colour{178, 184, 200, 255} }
@@ -58,24 +61,22 @@ func amber() colour  { return colour{255, 184, 84, 255} }
 func violet() colour { return colour{176, 150, 232, 255} }
 
 // Layout returns the quads of the latest frame. They last until the next call.
-func (o *Overlay) Layout() []Quad {
-	if len(o.samples) == 0 {
-		return nil
+func (o *Overlay) Layout(snapshot *memory.Snapshot) []Quad {
+	now := sample{memory: snapshot.Total}
+	if n := len(o.samples); n > 0 {
+		now = o.samples[n-1]
 	}
-	now := o.samples[len(o.samples)-1]
 	o.quads, o.y = o.quads[:0], top
 	o.box(left-padding, top-padding, width+2*padding, 1, colour{12, 16, 28, 190})
 
 	o.frameTimes(now)
-	o.gauge("uniform ring", now.Ring)
-	o.gauge("arena", now.Arena)
-	o.gauge("staging", now.Staging)
-	o.row("streamed", bytes(now.Uploaded))
+	o.gauge("uniform ring", now.ring)
+	o.gauge("arena", now.arena)
+	o.gauge("staging", now.staging)
+	o.row("streamed", bytes(now.streamed))
 	o.y += 6
 	o.compaction(now)
-	if o.pages != nil {
-		o.pageMap()
-	}
+	o.pageMap(snapshot.Pages)
 	o.quads[0].Box[3] = o.y + padding - 2 // the panel's height is known only now
 	return o.quads
 }
@@ -86,10 +87,10 @@ func (o *Overlay) row(label, value string) {
 	o.y += lineHeight
 }
 
-func (o *Overlay) gauge(label string, g Gauge) {
-	o.row(label, bytes(g.Used)+" / "+bytes(g.Size))
+func (o *Overlay) gauge(label string, g gauge) {
+	o.row(label, bytes(g.used)+" / "+bytes(g.size))
 	o.box(left, o.y, width, 3, trough())
-	o.box(left, o.y, width*share(g.Used, g.Size), 3, blue())
+	o.box(left, o.y, width*share(g.used, g.size), 3, blue())
 	o.y += 6
 }
 
@@ -98,38 +99,38 @@ func (o *Overlay) bar(i int, height, share float32, fill colour) {
 	o.box(left+width-2*float32(len(o.samples)-i), o.y+height*(1-share), 2, height*share, fill)
 }
 
-func (o *Overlay) frameTimes(now Sample) {
+func (o *Overlay) frameTimes(now sample) {
 	const height, smoothing = 20, 15
 	var mean time.Duration
 	recent := o.samples[max(0, len(o.samples)-smoothing):]
 	for _, s := range recent {
-		mean += s.Time / time.Duration(len(recent))
+		mean += s.took / time.Duration(len(recent))
 	}
-	o.row(fmt.Sprintf("frame, %d objects", now.Objects), fmt.Sprintf("%.1f ms", mean.Seconds()*1000))
+	o.row(fmt.Sprintf("frame, %d objects", now.objects), fmt.Sprintf("%.1f ms", mean.Seconds()*1000))
 	o.box(left, o.y, width, height, trough())
 	for i, s := range o.samples {
-		o.bar(i, height, share(s.Time, 2*mean), green())
+		o.bar(i, height, share(s.took, 2*mean), green())
 	}
 	o.y += height + 6
 }
 
 // compaction graphs live bytes within held ones, and marks the frames that moved any.
-func (o *Overlay) compaction(now Sample) {
+func (o *Overlay) compaction(now sample) {
 	const height = 30
 	state := "compaction [C] off"
-	if now.Compacting {
+	if now.compacting {
 		state = "compaction [C] on"
 	}
-	o.row(state, bytes(now.Memory.MovedBytes)+" moved")
-	o.row("live / held", bytes(now.Memory.Live)+" / "+bytes(now.Memory.Reserved))
+	o.row(state, bytes(now.memory.MovedBytes)+" moved")
+	o.row("live / held", bytes(now.memory.Live)+" / "+bytes(now.memory.Reserved))
 	var peak uint64
 	for _, s := range o.samples {
-		peak = max(peak, s.Memory.Reserved)
+		peak = max(peak, s.memory.Reserved)
 	}
 	for i, s := range o.samples {
-		o.bar(i, height, share(s.Memory.Reserved, peak), trough())
-		o.bar(i, height, share(s.Memory.Live, peak), blue())
-		if i > 0 && s.Memory.MovedBytes > o.samples[i-1].Memory.MovedBytes {
+		o.bar(i, height, share(s.memory.Reserved, peak), trough())
+		o.bar(i, height, share(s.memory.Live, peak), blue())
+		if i > 0 && s.memory.MovedBytes > o.samples[i-1].memory.MovedBytes {
 			o.bar(i, height, 0.3, amber())
 		}
 	}
@@ -138,16 +139,16 @@ func (o *Overlay) compaction(now Sample) {
 
 // pageMap draws each page as a strip of its allocations. Dedicated pages are
 // always full, so they are only counted.
-func (o *Overlay) pageMap() {
+func (o *Overlay) pageMap(pages []memory.PageSnapshot) {
 	const height, label = 9, 9 * glyphWidth
 	var shown, hidden, dedicated int
-	for _, p := range o.pages.Pages {
+	for _, p := range pages {
 		if p.Dedicated {
 			dedicated++
 		}
 	}
-	o.row("pages", fmt.Sprintf("%d + %d dedicated", len(o.pages.Pages)-dedicated, dedicated))
-	for _, p := range o.pages.Pages {
+	o.row("pages", fmt.Sprintf("%d + %d dedicated", len(pages)-dedicated, dedicated))
+	for _, p := range pages {
 		if p.Dedicated {
 			continue
 		}

@@ -4,12 +4,12 @@ import (
 	"context"
 	"fmt"
 	"image"
-	"math/bits"
 	"slices"
 	"unsafe"
 
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/vkapi"
 )
@@ -30,9 +30,6 @@ func (u upload) Ready() (bool, error) {
 // Wait returns once the next frame may use the asset.
 func (u upload) Wait(ctx context.Context) error {
 	for _, t := range u {
-		if t.Ready() {
-			continue
-		}
 		if err := t.Wait(ctx); err != nil {
 			return err
 		}
@@ -59,7 +56,7 @@ func (r *Renderer) newImage(desc gfx.ImageDesc, sampler vkapi.Sampler) (*Texture
 	if err != nil {
 		return nil, err
 	}
-	return &Texture{r: r, desc: desc, image: img, sampler: sampler}, nil
+	return &Texture{r: r, desc: img.Desc(), image: img, sampler: sampler}, nil
 }
 
 // newTexture streams texels that are data, to be copied as they are.
@@ -77,7 +74,7 @@ func (r *Renderer) streamTexture(
 ) (*Texture, error) {
 	t, err := r.newImage(gfx.ImageDesc{
 		Name: name, Format: format, Usage: vk.ImageUsageSampled, Movable: true,
-		Width: uint32(size.X), Height: uint32(size.Y), Levels: uint32(bits.Len(uint(max(size.X, size.Y)))),
+		Width: uint32(size.X), Height: uint32(size.Y), Levels: memory.AllLevels,
 	}, sampler)
 	if err != nil {
 		return nil, err

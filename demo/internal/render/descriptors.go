@@ -2,7 +2,6 @@ package render
 
 import (
 	"fmt"
-	"sync"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
@@ -25,8 +24,7 @@ type descriptors struct {
 	setLayouts    [noiseSet + 1]vkapi.DescriptorSetLayout
 	layout        vkapi.PipelineLayout
 
-	poolMu sync.Mutex // deferred frees run on whichever goroutine sees a frame end
-	pool   vkapi.DescriptorPool
+	pool vkapi.DescriptorPool
 
 	// rings holds the view's and the object's sets for the ring's current buffer.
 	rings [objectSet + 1]struct {
@@ -83,8 +81,6 @@ func (r *Renderer) makeSampler(edge vkapi.SamplerAddressMode) (vkapi.Sampler, er
 
 // newSet allocates a set for the given slot and makes the write to it.
 func (r *Renderer) newSet(slot int, write vkapi.WriteDescriptorSet) (vkapi.DescriptorSet, error) {
-	r.poolMu.Lock()
-	defer r.poolMu.Unlock()
 	if err := r.api.AllocateDescriptorSets(r.host.Device, &vkapi.DescriptorSetAllocateInfo{
 		SType:          vkapi.StructureTypeDescriptorSetAllocateInfo,
 		DescriptorPool: r.pool, DescriptorSetCount: 1, PSetLayouts: &r.setLayouts[slot],
@@ -102,8 +98,6 @@ func (r *Renderer) retireSet(set vkapi.DescriptorSet) {
 		return
 	}
 	r.later(func() {
-		r.poolMu.Lock()
-		defer r.poolMu.Unlock()
 		r.api.FreeDescriptorSets(r.host.Device, r.pool, 1, new(set))
 	})
 }

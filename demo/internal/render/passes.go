@@ -155,7 +155,8 @@ func (v vertexInput) describe() *vkapi.PipelineVertexInputStateCreateInfo {
 	var offset uint32
 	for i, format := range v.formats {
 		attributes[i] = vkapi.VertexInputAttributeDescription{Location: uint32(i), Format: format, Offset: offset}
-		offset += format.Block().Bytes
+		block, _ := format.Block(vk.ImageAspectColor) // these are all colour formats
+		offset += block.Bytes
 	}
 	info.VertexBindingDescriptionCount = 1
 	info.PVertexBindingDescriptions = &vkapi.VertexInputBindingDescription{Stride: uint32(v.stride), InputRate: v.rate}

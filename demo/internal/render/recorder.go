@@ -13,7 +13,7 @@ import (
 // so that the error needs checking only once.
 type recorder struct {
 	*Renderer
-	frame  *gfx.Frame
+	frame  gfx.Frame
 	cmd    vk.CommandBuffer
 	pass   *pass
 	err    error
@@ -37,7 +37,7 @@ func (c *recorder) ok(err error) bool {
 	return c.err == nil
 }
 
-func (c *recorder) begin(f *gfx.Frame) error {
+func (c *recorder) begin(f gfx.Frame) error {
 	c.frame, c.cmd, c.err = f, c.commands[f.Slot()], nil
 	if err := c.api.ResetCommandPool(c.host.Device, c.pools[f.Slot()], 0).Err(); err != nil {
 		return fmt.Errorf("reset the command pool: %w", err)

@@ -48,8 +48,8 @@ type Renderer struct {
 }
 
 // New makes a renderer. Call [Renderer.Close] on it even if New fails.
-func New(ctx context.Context, g *gfx.Context, host vk.Host, api *vkapi.Calls) (*Renderer, error) {
-	r := &Renderer{g: g, host: host, api: api}
+func New(ctx context.Context, g *gfx.Context, api *vkapi.Calls) (*Renderer, error) {
+	r := &Renderer{g: g, host: g.Host(), api: api}
 	r.recorder.Renderer = r
 	for _, step := range []func() error{r.makeDescriptors, r.makePasses, r.makeCommands} {
 		if err := step(); err != nil {
@@ -117,7 +117,7 @@ func (r *Renderer) loadShared(ctx context.Context) error {
 
 // Picture reads back the last frame drawn.
 func (r *Renderer) Picture(ctx context.Context) (image.Image, error) {
-	if r.targets == nil {
+	if r.targets == nil || !r.targets.drawn {
 		return nil, errors.New("no frame was drawn")
 	}
 	readback, err := r.g.ReadImage(r.targets.picture.image, gfx.Region{})

@@ -2,7 +2,6 @@ package render
 
 import (
 	"context"
-	"errors"
 	"image"
 	"math"
 	"unsafe"
@@ -67,16 +66,21 @@ func (r *Renderer) Draw(ctx context.Context, s *Scene, to *Swapchain) (objects i
 		return 0, err
 	}
 	var submission gfx.Submission
-	if objects, err = r.record(f, s, to, &submission); err != nil {
-		return 0, errors.Join(err, f.Abort())
+	if objects, err = r.record(f, s, to, &submission); err == nil {
+		err = f.Submit(submission)
 	}
-	if err := f.Submit(submission); err != nil || to == nil {
-		return objects, err
+	if err != nil {
+		r.note(f.Abort())
+		return 0, err
 	}
-	return objects, to.present()
+	r.targets.drawn = true
+	if to != nil {
+		err = to.present()
+	}
+	return objects, err
 }
 
-func (r *Renderer) record(f *gfx.Frame, s *Scene, to *Swapchain, submission *gfx.Submission) (objects int, err error) {
+func (r *Renderer) record(f gfx.Frame, s *Scene, to *Swapchain, submission *gfx.Submission) (objects int, err error) {
 	c := &r.recorder
 	if err := c.begin(f); err != nil {
 		return 0, err

@@ -14,6 +14,7 @@ type targets struct {
 	mirror, main        framebuffer
 	reflection, picture *Texture // what the two passes leave
 	images              []*Texture
+	drawn               bool
 }
 
 type framebuffer struct {

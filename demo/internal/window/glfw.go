@@ -104,9 +104,6 @@ func (w *Window) Size() (width, height int) {
 	return w.glfw.GetFramebufferSize()
 }
 
-// Resize asks for a new size.
-func (w *Window) Resize(width, height int) { w.glfw.SetSize(width, height) }
-
 // Close closes the window.
 func (w *Window) Close() {
 	w.glfw.Destroy()

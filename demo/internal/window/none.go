@@ -28,8 +28,5 @@ func (*Window) Poll() Input { return Input{Quit: true} }
 // Size returns zero.
 func (*Window) Size() (width, height int) { return 0, 0 }
 
-// Resize does nothing.
-func (*Window) Resize(int, int) {}
-
 // Close does nothing.
 func (*Window) Close() {}

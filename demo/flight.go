@@ -1,0 +1,135 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"image"
+	"time"
+
+	"example.com/vkframe/demo/internal/overlay"
+	"example.com/vkframe/demo/internal/render"
+	"example.com/vkframe/demo/internal/window"
+	"example.com/vkframe/gfx"
+)
+
+const (
+	// longestStep is the most that a frame advances the flight, so that a slow
+	// machine flies slowly and its loaders keep up. Headless frames all take it.
+	longestStep = 100 * time.Millisecond
+	// pause is how long to sleep when there is nothing to draw to.
+	pause = 20 * time.Millisecond
+)
+
+// flight is the frame loop.
+type flight struct {
+	*device
+	opts    options // keys change overlay and compact
+	scenery *scenery
+	overlay overlay.Overlay
+	stats   gfx.Stats
+
+	clock       time.Duration // how far the flight has come
+	start, last time.Time     // of the loop, and of the last frame
+	frames      int
+	fewest      int // objects in any frame
+}
+
+func newFlight(dev *device, opts options, pictures []string) *flight {
+	dev.gfx.SetCompaction(opts.compact)
+	now := time.Now()
+	return &flight{device: dev, opts: opts, scenery: newScenery(dev.renderer, pictures), start: now, last: now}
+}
+
+func (f *flight) close() { f.scenery.close() }
+
+// headless takes even steps and waits for each frame's assets, so that what a frame
+// shows depends on its number alone.
+func (f *flight) headless(ctx context.Context) error {
+	for range cmp.Or(f.opts.frames, headlessFrames) {
+		if err := f.draw(ctx, f.opts.size, nil); err != nil {
+			return err
+		}
+		f.clock += longestStep
+	}
+	return nil
+}
+
+// screen is what the loop needs of a [window.Window].
+type screen interface {
+	Poll() window.Input
+	Size() (width, height int)
+}
+
+// inWindow follows the wall clock, and after the first frame waits for no asset.
+func (f *flight) inWindow(ctx context.Context, win screen) error {
+	swapchain := f.renderer.NewSwapchain(f.vulkan.Surface)
+	defer swapchain.Close()
+	for f.opts.frames == 0 || f.frames < f.opts.frames {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		in := win.Poll()
+		if in.Quit {
+			break
+		}
+		f.opts.overlay = f.opts.overlay != in.ToggleOverlay
+		f.opts.compact = f.opts.compact != in.ToggleCompaction
+		f.gfx.SetCompaction(f.opts.compact)
+
+		size, err := swapchain.Fit(image.Pt(win.Size()))
+		if err != nil {
+			return err
+		}
+		began := time.Now()
+		if size == (image.Point{}) {
+			time.Sleep(pause)
+			f.last = time.Now()
+			err = f.gfx.Collect()
+		} else if err = f.draw(ctx, size, swapchain); err == nil {
+			f.clock += min(time.Since(began), longestStep)
+		}
+		if err != nil && !errors.Is(err, render.ErrOutOfDate) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchain) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	scene, err := f.scenery.at(ctx, f.clock.Seconds(), size, to == nil || f.frames == 0)
+	if err != nil {
+		return fmt.Errorf("load frame %d: %w", f.frames+1, err)
+	}
+	if f.frames == 0 {
+		f.last = time.Now() // loading the first view is no part of a frame
+	}
+	if scene.Overlay = nil; f.opts.overlay {
+		scene.Overlay = f.overlay.Layout(f.gfx.Memory().Snapshot())
+	}
+	objects, err := f.renderer.Draw(ctx, scene, to)
+	if err != nil {
+		return fmt.Errorf("draw frame %d: %w", f.frames+1, err)
+	}
+	if f.frames++; f.frames == 1 || objects < f.fewest {
+		f.fewest = objects
+	}
+	now := time.Now()
+	f.gfx.ReadStats(&f.stats)
+	f.overlay.Add(&f.stats, now.Sub(f.last), objects, f.opts.compact)
+	f.last = now
+	return nil
+}
+
+func (f *flight) summary() string {
+	const mib = 1 << 20
+	f.gfx.ReadStats(&f.stats)
+	total := f.stats.Memory.Total
+	return fmt.Sprintf("%d frames in %.1f s on %s: at least %d objects in each, %.1f MiB streamed, %.1f MiB moved, at most %.1f MiB held",
+		f.frames, time.Since(f.start).Seconds(), f.vulkan.Name, f.fewest,
+		float64(f.stats.Staging.Uploaded+f.stats.Staging.Direct)/mib, float64(total.MovedBytes)/mib, float64(total.PeakReserved)/mib)
+}

@@ -1,0 +1,113 @@
+// Demo flies over an endless fjord whose every buffer and image comes from
+// package gfx, and shows its own memory as it goes.
+//
+// Usage:
+//
+//	demo [flags]
+//
+// Run "demo -h" for the flags and keys. Messages go to standard error. The exit
+// status is 1 for a failure, 2 for wrong usage and 130 after an interrupt.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"example.com/vkframe/demo/internal/window"
+)
+
+const (
+	exitFailure     = 1
+	exitUsage       = 2
+	exitInterrupted = 130
+)
+
+// Windows belong to the main thread.
+func init() { runtime.LockOSThread() }
+
+func main() {
+	log.SetFlags(0)
+	log.SetPrefix("demo: ")
+
+	opts, err := parseOptions(os.Args[1:])
+	if errors.Is(err, flag.ErrHelp) {
+		fmt.Print(usage())
+		return
+	}
+	if err != nil {
+		log.Printf("%v\n\n%s", err, usage())
+		os.Exit(exitUsage)
+	}
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
+	switch err := run(ctx, opts); {
+	case err == nil:
+	case ctx.Err() != nil:
+		log.Print("interrupted")
+		os.Exit(exitInterrupted)
+	default:
+		log.Print(err)
+		os.Exit(exitFailure)
+	}
+}
+
+// run checks what it can before the flight, flies, and cleans up whatever happens.
+func run(ctx context.Context, opts options) (err error) {
+	pictures, err := findPictures(opts.textures)
+	if err != nil {
+		return err
+	}
+	files, err := createOutputs(opts)
+	if err != nil {
+		return err
+	}
+	defer files.discard()
+
+	var win *window.Window
+	var noWindow error
+	if !opts.headless {
+		if win, noWindow = window.Open("vkframe", opts.size.X, opts.size.Y); noWindow == nil {
+			defer win.Close()
+		}
+	}
+	dev, err := openDevice(ctx, win, opts.validate)
+	if err != nil {
+		return err
+	}
+	defer func() { err = join(err, dev.close()) }()
+	if noWindow != nil { // said only now, as it is beside the point without a device
+		log.Printf("%v, so the flight is headless", noWindow)
+	}
+
+	if opts.http != "" {
+		stop, err := serve(opts.http, dev.gfx.Memory())
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
+	if err := files.record(dev.gfx.Memory()); err != nil {
+		return err
+	}
+
+	f := newFlight(dev, opts, pictures)
+	defer f.close()
+	if win != nil {
+		err = f.inWindow(ctx, win)
+	} else {
+		err = f.headless(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	log.Print(f.summary())
+	return files.save(ctx, dev)
+}

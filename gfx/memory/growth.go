@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"math"
 	"math/bits"
 
 	"example.com/vkframe/gfx/offset"
@@ -30,8 +31,8 @@ func Fixed(size uint64) Growth { return func(PoolState) uint64 { return size } }
 func (g Growth) Grow(factor float64, limit uint64) Growth {
 	return func(s PoolState) uint64 {
 		size, top := float64(g.of(s)), float64(min(limit, offset.MaxSize))
-		for i := 0; i < s.Pages && factor > 1 && size < top; i++ {
-			size *= factor
+		if factor > 1 && size > 0 {
+			size *= math.Pow(factor, float64(max(s.Pages, 0)))
 		}
 		return uint64(min(size, top))
 	}

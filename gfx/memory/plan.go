@@ -84,6 +84,8 @@ func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
 		return nil, fault.Invalid("a plan's limits cannot be negative, and its Threshold is at most 1")
 	case opts.Pool != nil && opts.Pool.a != a:
 		return nil, fault.Invalid("the plan's pool is of another allocator")
+	case opts.Pool != nil && opts.Pool.dead.Load():
+		return nil, opts.Pool.gone()
 	}
 	b := planner{owner: owner, thorough: opts.Thorough, threshold: cmp.Or(opts.Threshold, defaultThreshold)}
 	b.maxBytes, b.maxMoves = opts.MaxBytes, cmp.Or(opts.MaxMoves, defaultPlanMoves)

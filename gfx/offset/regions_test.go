@@ -96,6 +96,29 @@ func (m *regionsModel) swap(t *rapid.T) {
 	a.Offset, a.Size, b.Offset, b.Size = b.Offset, b.Size, a.Offset, a.Size
 }
 
+// descend places a range at each step of a descent, and checks it against the gaps.
+func (m *regionsModel) descend(t *rapid.T) {
+	size, steps := magnitude(t, m.sizes[drawRegion(t)]/2, "size"), rapid.IntRange(0, len(m.live)).Draw(t, "steps")
+	rest := m.sorted()
+	for r := range m.tlsf.Descend() {
+		if steps--; steps < 0 {
+			return
+		}
+		require.Equal(t, rest[len(rest)-1], r)
+		rest = rest[:len(rest)-1]
+		to, ok := m.tlsf.Place(size, 1, offset.Tightest, 0)
+		if ok {
+			require.LessOrEqual(t, to.Offset+to.Size, r.Offset)
+			require.True(t, m.inBounds(to))
+			require.NoError(t, m.tlsf.Free(to.Handle))
+		} else if region, at := r.Locate(); !m.closed[region] && len(rest) == 0 {
+			const keptAsPadding = 255
+			require.Less(t, at, size+keptAsPadding, "the gap before the first range was missed")
+		}
+	}
+	require.Empty(t, rest)
+}
+
 func (m *regionsModel) checkRegions(t *rapid.T) {
 	m.check(t)
 	for region := offset.Region(-1); region < 8; region++ {
@@ -137,6 +160,7 @@ func TestTLSFRegionsAgainstModel(t *testing.T) {
 			"remove region": func(t *rapid.T) { m.remove(t, drawRegion(t)) },
 			"occupy":        m.occupy,
 			"swap":          m.swap,
+			"descend":       m.descend,
 			"close or open": func(t *rapid.T) {
 				region, closed := drawRegion(t), rapid.Bool().Draw(t, "closed")
 				a.SetClosed(region, closed)
@@ -162,4 +186,41 @@ func TestTLSFRegionsAgainstModel(t *testing.T) {
 		}
 		require.Zero(t, a.Stats())
 	})
+}
+
+func TestDescendPacksRangesToTheFront(t *testing.T) {
+	a, err := offset.NewTLSF(1000)
+	require.NoError(t, err)
+	var all []offset.Range
+	for range 10 {
+		r, err := a.Allocate(100, 1)
+		require.NoError(t, err)
+		all = append(all, r)
+	}
+	for _, i := range []int{9, 4, 2, 0} {
+		require.NoError(t, a.Free(all[i].Handle))
+	}
+	var moves [][2]uint64
+	for r := range a.Descend() {
+		if to, ok := a.Place(r.Size, 1, offset.Tightest, 0); ok {
+			moves = append(moves, [2]uint64{r.Offset, to.Offset})
+		}
+	}
+	require.Equal(t, [][2]uint64{{800, 0}, {700, 200}, {600, 400}}, moves)
+	require.EqualValues(t, 100, a.Stats().LargestFree, "the last gap is within reach again")
+	require.NoError(t, a.Validate())
+}
+
+func TestALargeRangeTakesTheHoleThatItsLikeLeft(t *testing.T) {
+	const texture, align = 22 << 16, 1 << 16
+	a, err := offset.NewTLSF(1 << 30)
+	require.NoError(t, err)
+	first, err := a.Allocate(texture, align)
+	require.NoError(t, err)
+	_, err = a.Allocate(1, 1)
+	require.NoError(t, err)
+	require.NoError(t, a.Free(first.Handle))
+	second, err := a.Allocate(texture, align)
+	require.NoError(t, err)
+	require.Equal(t, first.Offset, second.Offset)
 }

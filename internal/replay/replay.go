@@ -71,9 +71,11 @@ func (r Replay) Measure() (Usage, error) {
 	}
 	var u Usage
 	var stats memory.Stats
-	err = p.play(func() {
+	err = p.play(func() error {
+		err := p.frame()
 		p.allocator.ReadStats(&stats)
 		u.Frames = append(u.Frames, Sample{stats.Total.Live, stats.Total.Reserved})
+		return err
 	})
 	p.allocator.ReadStats(&stats)
 	u.Total = stats.Total
@@ -105,7 +107,7 @@ func (r Replay) Time(passes int) (time.Duration, error) {
 		}
 		runtime.GC() // a pass pays for its own garbage only
 		start := time.Now()
-		err = p.play(func() {})
+		err = p.play(p.frame)
 		times[i] = time.Since(start)
 		if err := errors.Join(err, p.end()); err != nil {
 			return 0, err
@@ -138,7 +140,7 @@ var (
 	}
 )
 
-func (p *pass) play(afterFrame func()) error {
+func (p *pass) play(frame func() error) error {
 	a, slots := p.allocator, p.slots
 	request := memory.Request{Movable: p.Defrag}
 	for i, e := range p.Trace.Events {
@@ -150,8 +152,7 @@ func (p *pass) play(afterFrame func()) error {
 		case trace.Free:
 			err = slots[e.Slot].Free()
 		case trace.Frame:
-			err = p.frame()
-			afterFrame()
+			err = frame()
 		}
 		if err != nil {
 			return &trace.Error{Line: p.Trace.Line(i), Err: err}

@@ -21,6 +21,7 @@ func (g *Context) Compact(ctx context.Context) error {
 			if err := g.WaitIdle(ctx); err != nil {
 				return err
 			}
+			door.Enter(&g.buffers).Trim(0)
 			made, err := door.Enter(&g.buffers).Relocate(memory.PlanOptions{Thorough: true})
 			if err != nil {
 				return err

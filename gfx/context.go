@@ -96,7 +96,13 @@ func (g *Context) Memory() *memory.Allocator { return g.memory }
 // queues to go idle, runs the deferred callbacks, and frees everything. It also waits
 // for any source that is being read. Resources that were never released are freed too,
 // and reported as an [ErrLeak]. It cleans up after a lost device, and reports the loss.
+//
+// Other goroutines may be waiting in the context's calls, which then fail. They must
+// have finished with frames and with mapped memory.
 func (g *Context) Close() error {
+	if g == nil {
+		return nil // Attach failed
+	}
 	if g.closing.Swap(true) {
 		return queue.ErrClosed
 	}

@@ -16,7 +16,9 @@ import (
 //   - moves some movable resources, and tells their owners;
 //   - starts uploads.
 //
-// One frame is open at a time, until it is submitted or aborted.
+// One frame is open at a time, until it is submitted or aborted. The context bounds
+// only the wait: with one that has ended already, BeginFrame succeeds just if a slot
+// is free.
 func (g *Context) BeginFrame(ctx context.Context) (Frame, error) {
 	inner, err := g.frames.Begin(ctx)
 	if err != nil {
@@ -26,45 +28,6 @@ func (g *Context) BeginFrame(ctx context.Context) (Frame, error) {
 	f := Frame{g: g, inner: inner}
 	f.Worker = f.NewWorker()
 	return f, nil
-}
-
-// steps is what a context adds to the scheduler's frame.
-type steps struct{ *Context }
-
-func (g steps) Between() error {
-	g.upkeep()
-	// A batch that cannot be sent is kept, and the frame's Submit will try again and
-	// report it. Only a lost device stops the frame from beginning.
-	if !g.noCompaction.Load() {
-		_, _ = door.Enter(&g.buffers).Relocate(g.compaction)
-	}
-	_ = door.Enter(&g.staging).Pump(0)
-	return g.queue.Err()
-}
-
-func (g steps) Submitting(number uint64) error {
-	if err := door.Enter(&g.buffers).FlushFrame(); err != nil {
-		return err
-	}
-	return door.Enter(&g.staging).Pump(number)
-}
-
-func (g steps) Aborting(number uint64) { g.hub.Seal(number) }
-func (g steps) Ended(uint64)           { door.Enter(&g.buffers).EndFrame() }
-
-// upkeep runs once for each frame.
-func (g *Context) upkeep() {
-	door.Open(g.frames).SetFill(g.memory.Debug().Fill)
-	door.Enter(&g.buffers).Upkeep()
-	door.Enter(&g.staging).NextFrame()
-	g.memory.NextFrame()
-}
-
-// scavenge is the allocator's step when memory runs out.
-func (g *Context) scavenge() {
-	_ = g.queue.Poll() // a lost device has nothing to give
-	g.queue.CollectThings()
-	door.Enter(&g.staging).Trim()
 }
 
 // Frame is one frame. It is a small value; once the frame has ended, every copy of it
@@ -115,17 +78,19 @@ func (f Frame) Slot() int { return f.inner.Slot() }
 // still open: try again or abort.
 func (f Frame) Submit(work Submission) error { return f.inner.Submit(work) }
 
-// SubmitWith is Submit for an engine that calls vkQueueSubmit itself, in submit. See
-// [frame.Frame.SubmitWith].
+// SubmitWith is Submit for an engine that calls vkQueueSubmit itself, in submit. By then
+// the frame's uniforms and arenas are stale. See [frame.Frame.SubmitWith].
 func (f Frame) SubmitWith(submit func() error) error { return f.inner.SubmitWith(submit) }
 
 // Abort ends a frame that will not be submitted, such as when the swapchain is out of
-// date. Releases and uploads that were queued in it survive.
+// date. Releases and uploads that were queued in it survive. It does nothing to a frame
+// that has ended, so it can be deferred.
 func (f Frame) Abort() error { return f.inner.Abort() }
 
 // Defer calls f once every frame that has begun is complete, which makes it the place
 // to destroy views, descriptors and pipelines. Callbacks run in order, inside
-// BeginFrame, Collect, WaitIdle, Compact or Close, with no lock held.
+// BeginFrame, Collect, WaitIdle, Compact or Close, with no lock held. They overlap only
+// if several goroutines make those calls at once.
 func (g *Context) Defer(f func()) error { return g.frames.Defer(f) }
 
 // Completed returns the number of the last frame seen to be complete, or zero.

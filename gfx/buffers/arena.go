@@ -35,7 +35,7 @@ type Span struct {
 // Push copies a value into the arena. T must hold no Go pointers.
 func Push[T any](a Arena, value *T) (Span, error) {
 	c, size := a.c, uint64(unsafe.Sizeof(*value))
-	if c != nil && c.Frame == a.frame && value != nil && size-1 < uint64(a.limit) && c.Plain.Knows(bump.Key[T]()) {
+	if c != nil && c.Frame.Load() == a.frame && value != nil && size-1 < uint64(a.limit) && c.Plain.Knows(bump.Key[T]()) {
 		mask := uint64(a.mask) | uint64(unsafe.Alignof(*value)-1)
 		if at := (c.Pos + mask) &^ mask; at+size < c.Limit {
 			c.Pos = at + size

@@ -8,7 +8,6 @@ import (
 	"example.com/vkframe/internal/arith"
 	"example.com/vkframe/internal/door"
 	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
 )
 
 const (
@@ -174,7 +173,6 @@ func (b *Buffer) Resize(size uint64) error {
 	if err != nil {
 		return err
 	}
-	var moved func()
 	err = r.with(func() error {
 		if err := b.resizable(); err != nil {
 			return err
@@ -183,15 +181,14 @@ func (b *Buffer) Resize(size uint64) error {
 			r.m.relist(r.Allocation.ID(), storage.Allocation.ID(), b)
 		}
 		r.Resize(uint64(handle), storage)
-		moved = r.Rare.OnMove
 		return storage.Allocation.SetPinned(r.Rare.Pins > 0)
 	})
 	if err != nil {
 		_ = r.Hub.Free(storage.Allocation) // fails only after Close, which has freed it
-	} else if moved != nil {
-		moved()
+		return err
 	}
-	return err
+	r.tellOwner()
+	return nil
 }
 
 func (b *Buffer) resizable() error {
@@ -208,42 +205,4 @@ func (b *Buffer) resizable() error {
 func (b *Buffer) twin(plan *memory.Plan, i int) (uint64, error) {
 	handle, err := plan.CreateBuffer(i, b.desc(b.resource.Size))
 	return uint64(handle), err
-}
-
-// Target is a *[Buffer] or a [Slice]: something to upload to or read back.
-type Target interface {
-	target() (transfer.Target, error)
-}
-
-func (b *Buffer) target() (transfer.Target, error) { return b.inner().target() }
-
-func (r *resource) target() (t transfer.Target, err error) {
-	err = r.with(func() error {
-		if r.Protected {
-			return fault.Invalid("%q is protected, and the library's transfers are not", r.Name)
-		}
-		t.Resource = &r.Resource
-		return nil
-	})
-	return t, err
-}
-
-// BufferTarget returns what package staging needs of a live buffer or slice.
-func (m *manager) BufferTarget(t Target) (transfer.Target, error) {
-	if t == nil {
-		return transfer.Target{}, transfer.ErrNeverMade
-	}
-	return m.ours(t.target())
-}
-
-// ImageTarget is BufferTarget for an image.
-func (m *manager) ImageTarget(img *Image) (transfer.Target, error) {
-	return m.ours(img.inner().target())
-}
-
-func (m *manager) ours(t transfer.Target, err error) (transfer.Target, error) {
-	if err == nil && t.Hub != m.hub {
-		err = fault.Invalid("%q belongs to another context", t.Name)
-	}
-	return t, err
 }

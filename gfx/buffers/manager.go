@@ -1,11 +1,13 @@
 package buffers
 
 import (
+	"log/slog"
 	"sync"
 	"sync/atomic"
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/bump"
 	"example.com/vkframe/internal/door"
 	"example.com/vkframe/internal/queue"
 	"example.com/vkframe/internal/transfer"
@@ -64,8 +66,34 @@ func (m *manager) sharedBuffers() []*SharedBuffer {
 func (m *manager) Upkeep() {
 	m.perFrame.upkeep()
 	for _, s := range m.sharedBuffers() {
-		s.upkeep()
+		s.trim(bump.IdleFrames, 1)
 	}
+}
+
+// Trim lets go of the arena chunks and shared buffers that have been unused for idle
+// frames or more.
+func (m *manager) Trim(idle uint64) {
+	m.perFrame.trim(idle)
+	for _, s := range m.sharedBuffers() {
+		s.trim(idle, 0)
+	}
+}
+
+func (m *manager) log() *slog.Logger { return door.Open(m.hub.Memory).Logger() }
+
+// alignmentFor returns an offset alignment that suits every way of binding.
+func (m *manager) alignmentFor(usage vk.BufferUsage) uint64 {
+	limits, align := &m.hub.Info.Limits, uint64(16)
+	if usage&vk.BufferUsageUniform != 0 {
+		align = max(align, limits.UniformAlignment)
+	}
+	if usage&vk.BufferUsageStorage != 0 {
+		align = max(align, limits.StorageAlignment)
+	}
+	if usage&(vk.BufferUsageUniformTexel|vk.BufferUsageStorageTexel) != 0 {
+		align = max(align, limits.TexelAlignment)
+	}
+	return align
 }
 
 // Close frees the per-frame memory. The GPU is idle.

@@ -134,6 +134,7 @@ func (m *manager) EndFrame() {
 }
 
 func (p *perFrame) retire(c *bump.Cursor) (used uint64) {
+	p.m.hub.Queue.Report(c.Breach()) // an aborted frame was never flushed
 	blocks := c.Close()
 	for _, b := range blocks {
 		used += b.Used - b.Start
@@ -161,13 +162,17 @@ func (p *perFrame) reclaim() {
 
 func (p *perFrame) upkeep() {
 	p.reclaim()
-	p.chunks.Shrink(bump.IdleFrames)
+	p.chunks.NextFrame()
 	p.ring.shrink()
 }
 
-func (p *perFrame) close() {
+func (p *perFrame) trim(idle uint64) {
 	p.reclaim()
-	p.chunks.Shrink(0)
+	p.chunks.Trim(idle)
+}
+
+func (p *perFrame) close() {
+	p.trim(0)
 	p.ring.close()
 }
 

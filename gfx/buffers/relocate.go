@@ -24,56 +24,51 @@ func (m *manager) relist(from, to uint64, r movable) {
 }
 
 // Relocate plans some moves and makes them, between frames. It returns how many it
-// made. An error is the batch's, which will be sent again:
-// the moves stand all the same.
+// made. An error is the batch's, which will be sent again: the moves stand all the same.
 func (m *manager) Relocate(opts memory.PlanOptions) (made int, err error) {
 	plan, err := door.Open(m.hub.Memory).Plan(opts)
 	if plan == nil {
 		return 0, err
 	}
-	var owners []func()
+	var moved []*resource
+	var bytes uint64
 	err = m.hub.Run(func(b *transfer.Batch) {
-		for i := range plan.Moves() {
-			tell, moved := m.move(b, plan, i)
-			if !moved {
-				continue
-			}
-			if made++; tell != nil {
-				owners = append(owners, tell)
+		for i, move := range plan.Moves() {
+			if r := m.move(b, plan, i); r != nil {
+				moved, bytes = append(moved, r), bytes+move.Size
 			}
 		}
 	}, 0)
 	q := m.hub.Queue
-	q.Report(q.Retire(moves{plan}, q.Now(), 0))
-	for _, tell := range owners {
-		tell()
+	q.Report(q.Retire(moves{plan}, q.Now(), bytes))
+	m.log().Debug("compaction", "planned", len(plan.Moves()), "moved", len(moved), "bytes", bytes)
+	for _, r := range moved {
+		r.tellOwner()
 	}
-	return made, err
+	return len(moved), err
 }
 
-func (m *manager) move(b *transfer.Batch, plan *memory.Plan, i int) (tell func(), moved bool) {
+// move returns the resource of move i, or nil if it stays where it is.
+func (m *manager) move(b *transfer.Batch, plan *memory.Plan, i int) *resource {
 	move := &plan.Moves()[i]
 	m.mu.Lock()
 	owner := m.movables[move.ID]
 	m.mu.Unlock()
 	if owner == nil {
-		return nil, false // it is released, and will leave by itself
+		return nil // it is released, and will leave by itself
 	}
 	r := owner.inner()
 	r.Lock()
 	defer r.Unlock()
 	if !r.CanMove(move.Allocation) {
-		return nil, false
+		return nil
 	}
 	handle, err := owner.twin(plan, i)
 	if err != nil || !door.Open(m.hub.Memory).Switch(plan, i) {
-		return nil, false // such as for want of memory; it stays where it is
+		return nil // such as for want of memory
 	}
 	b.Move(&r.Resource, handle, move.To.Bytes)
-	if r.Rare != nil {
-		tell = r.Rare.OnMove
-	}
-	return tell, true
+	return r
 }
 
 // moves is a plan that waits for its copies.

@@ -57,6 +57,20 @@ func (r *resource) onMove(f func()) error {
 	})
 }
 
+// tellOwner calls OnMove, unless an earlier callback has released the resource.
+func (r *resource) tellOwner() {
+	var tell func()
+	_ = r.with(func() error { // which leaves tell nil
+		if r.Rare != nil {
+			tell = r.Rare.OnMove
+		}
+		return nil
+	})
+	if tell != nil {
+		tell()
+	}
+}
+
 func (r *resource) pin(change int) error {
 	return r.with(func() error {
 		x := r.Extras()

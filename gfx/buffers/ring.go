@@ -61,6 +61,7 @@ func (r *ring) Lend(size, align uint64, held int) (bump.Block, error) {
 		if err != nil {
 			return b, err
 		}
+		r.p.m.log().Debug("new uniform ring", "size", want)
 		space, _ := offset.NewRing(want) // the size was checked
 		r.adopt(&lap{Chunk: chunk, space: space})
 	}

@@ -8,7 +8,6 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/fifo"
 	"example.com/vkframe/internal/queue"
@@ -30,12 +29,13 @@ type SharedBuffer struct {
 	live     uint64
 	reserved uint64
 	released bool
+	graves   fifo.Queue[grave]
 }
 
 type part struct {
 	*Buffer
 	handle vk.Buffer
-	idle   int // frames
+	idle   uint64 // frames
 }
 
 type retiringSlice struct {
@@ -77,31 +77,6 @@ func (m *manager) NewSharedBuffer(d *memory.BufferDesc) (*SharedBuffer, error) {
 	defer m.mu.Unlock()
 	m.shared = append(slices.Clip(m.shared), s)
 	return s, nil
-}
-
-// alignmentFor returns an offset alignment that suits every way of binding.
-func (m *manager) alignmentFor(usage vk.BufferUsage) uint64 {
-	limits, align := &m.hub.Info.Limits, uint64(16)
-	if usage&vk.BufferUsageUniform != 0 {
-		align = max(align, limits.UniformAlignment)
-	}
-	if usage&vk.BufferUsageStorage != 0 {
-		align = max(align, limits.StorageAlignment)
-	}
-	if usage&(vk.BufferUsageUniformTexel|vk.BufferUsageStorageTexel) != 0 {
-		align = max(align, limits.TexelAlignment)
-	}
-	return align
-}
-
-// Slice is part of a [SharedBuffer], ready to bind. It is a small value; once it is
-// released, the methods of every copy return [memory.ErrStale].
-type Slice struct {
-	Buffer       vk.Buffer
-	Offset, Size uint64
-
-	shared *SharedBuffer
-	handle offset.Handle
 }
 
 // Take returns a slice whose offset suits the buffer's usage and alignment. Its
@@ -151,19 +126,17 @@ func (s *SharedBuffer) Take(size uint64) (Slice, error) {
 // take adds a new part, if there is one, before it looks for room.
 func (s *SharedBuffer) take(size uint64, fresh *part) (Slice, bool, error) {
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.released || s.m.hub.Queue.Closed() {
-		s.mu.Unlock()
-		return Slice{}, false, s.stale()
+		return Slice{}, false, s.stale("used", whole)
 	}
 	if fresh != nil {
 		if err := s.addPart(*fresh); err != nil {
-			s.mu.Unlock()
 			return Slice{}, false, err
 		}
 	}
 	r, ok := s.space.Place(size, s.align, offset.Fastest, 0)
 	if !ok {
-		s.mu.Unlock()
 		return Slice{}, false, nil
 	}
 	region, at := r.Locate()
@@ -171,9 +144,7 @@ func (s *SharedBuffer) take(size uint64, fresh *part) (Slice, bool, error) {
 	p.idle = 0
 	s.count++
 	s.live += size
-	buffer := p.handle
-	s.mu.Unlock()
-	return Slice{buffer, at, size, s, r.Handle}, true, nil
+	return Slice{p.handle, at, size, s, r.Handle}, true, nil
 }
 
 func (s *SharedBuffer) addPart(p part) error {
@@ -186,47 +157,6 @@ func (s *SharedBuffer) addPart(p part) error {
 	}
 	s.parts[region] = p
 	s.reserved += p.resource.Size
-	return nil
-}
-
-func (s *SharedBuffer) stale() error {
-	if s.m.hub.Queue.Closed() {
-		return queue.ErrClosed
-	}
-	return fault.Stale("the slice of %q, or the whole of it, was released already", s.desc.Name)
-}
-
-// find returns a live slice and the buffer that it is in. The caller holds the lock.
-func (s *SharedBuffer) find(h offset.Handle) (offset.Range, *Buffer) {
-	r, ok := s.space.Lookup(h)
-	if tag, _ := s.space.Tag(h); !ok || tag != 0 || s.released || s.m.hub.Queue.Closed() {
-		return r, nil
-	}
-	region, _ := r.Locate()
-	return r, s.parts[region].Buffer
-}
-
-// Release gives the slice up. Its bytes are reused when the GPU has finished with them.
-func (sl Slice) Release() error {
-	s := sl.shared
-	if s == nil {
-		return transfer.ErrNeverMade
-	}
-	s.mu.Lock()
-	r, b := s.find(sl.handle)
-	if b == nil {
-		s.mu.Unlock()
-		return s.stale()
-	}
-	s.count--
-	s.live -= r.Size
-	if after := s.m.stamp(&b.resource.Resource); s.m.hub.Queue.Reached(after) {
-		_ = s.space.Free(sl.handle) // it was found just now
-	} else {
-		_ = s.space.SetTag(sl.handle, uint16(after.Frame)|tagReleased)
-		s.retiring.Push(retiringSlice{slice: sl.handle, after: after})
-	}
-	s.mu.Unlock()
 	return nil
 }
 
@@ -245,8 +175,10 @@ func (s *SharedBuffer) reclaim() {
 	}
 }
 
-func (s *SharedBuffer) upkeep() {
-	var idle []*Buffer
+// trim counts some more frames, and releases the parts that have been empty for idle
+// frames or more.
+func (s *SharedBuffer) trim(idle, frames uint64) {
+	var unused []*Buffer
 	s.mu.Lock()
 	s.reclaim()
 	for i := range s.parts {
@@ -254,13 +186,13 @@ func (s *SharedBuffer) upkeep() {
 		if p.Buffer == nil || s.space.Live(region) != 0 {
 			continue
 		}
-		if p.idle++; p.idle > bump.IdleFrames && !s.released && s.space.RemoveRegion(region) == nil {
+		if p.idle += frames; p.idle >= idle && !s.released && s.space.RemoveRegion(region) == nil {
 			s.reserved -= p.resource.Size
-			idle, *p = append(idle, p.Buffer), part{}
+			unused, *p = append(unused, p.Buffer), part{}
 		}
 	}
 	s.mu.Unlock()
-	for _, b := range idle {
+	for _, b := range unused {
 		s.m.hub.Queue.Report(b.Release())
 	}
 }
@@ -271,13 +203,14 @@ func (s *SharedBuffer) Release() error {
 		return transfer.ErrNeverMade
 	}
 	s.mu.Lock()
-	was := s.released
+	if s.released || s.m.hub.Queue.Closed() {
+		defer s.mu.Unlock()
+		return s.stale("released again", whole)
+	}
 	s.released = true
+	s.bury(whole)
 	parts := slices.Clone(s.parts)
 	s.mu.Unlock()
-	if was || s.m.hub.Queue.Closed() {
-		return s.stale()
-	}
 	s.m.mu.Lock()
 	s.m.shared = slices.DeleteFunc(slices.Clone(s.m.shared), func(other *SharedBuffer) bool { return other == s })
 	s.m.mu.Unlock()
@@ -288,76 +221,4 @@ func (s *SharedBuffer) Release() error {
 		}
 	}
 	return errors.Join(errs...)
-}
-
-// locate returns where a live slice truly is, whatever its fields now say.
-func (sl Slice) locate() (b *Buffer, at, size uint64, err error) {
-	s := sl.shared
-	if s == nil {
-		return nil, 0, 0, transfer.ErrNeverMade
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	r, b := s.find(sl.handle)
-	if b == nil {
-		return nil, 0, 0, s.stale()
-	}
-	_, at = r.Locate()
-	return b, at, r.Size, nil
-}
-
-// Map is [Buffer.Map] for the whole slice.
-func (sl Slice) Map() ([]byte, error) {
-	b, at, size, err := sl.locate()
-	if err != nil {
-		return nil, err
-	}
-	return b.Map(at, size)
-}
-
-// Flush is [Buffer.Flush] for the whole slice.
-func (sl Slice) Flush() error { return sl.sync((*Buffer).Flush) }
-
-// Invalidate is [Buffer.Invalidate] for the whole slice.
-func (sl Slice) Invalidate() error { return sl.sync((*Buffer).Invalidate) }
-
-func (sl Slice) sync(how func(*Buffer, uint64, uint64) error) error {
-	b, at, size, err := sl.locate()
-	if err != nil {
-		return err
-	}
-	return how(b, at, size)
-}
-
-// Address is [Buffer.Address] for the start of the slice.
-func (sl Slice) Address() (uint64, error) {
-	b, at, _, err := sl.locate()
-	if err != nil {
-		return 0, err
-	}
-	address, err := b.Address()
-	if err != nil {
-		return 0, err
-	}
-	return address + at, nil
-}
-
-func (sl Slice) target() (transfer.Target, error) {
-	b, at, size, err := sl.locate()
-	if err != nil {
-		return transfer.Target{}, err
-	}
-	t, err := b.target()
-	t.Slices, t.Slice, t.Base, t.Length = (*sliceSet)(sl.shared), sl.handle, at, size
-	return t, err
-}
-
-// sliceSet is a shared buffer as package transfer sees it.
-type sliceSet SharedBuffer
-
-func (s *sliceSet) Wanted(slice offset.Handle, frame uint64) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	tag, ok := s.space.Tag(slice)
-	return ok && (tag == 0 || tag == uint16(frame+1)|tagReleased)
 }

@@ -49,8 +49,11 @@ func (f Frame) claim() error {
 	case f.s != nil && f.s.q.Closed():
 		return queue.ErrClosed
 	}
-	return fault.Stale("frame %d has ended, or never began", f.number)
+	return errEnded
 }
+
+// errEnded is made once, so that a deferred Abort after each Submit makes no garbage.
+var errEnded = fault.Stale("the frame has ended, or never began")
 
 func (f Frame) stamp() queue.Stamp { return queue.Stamp{Frame: f.number} }
 
@@ -58,7 +61,6 @@ func (f Frame) end() {
 	f.s.mu.Lock()
 	f.s.scratch.close()
 	f.s.mu.Unlock()
-	f.s.hooks.Ended(f.number)
 	f.s.state.Store(between)
 }
 
@@ -66,8 +68,8 @@ func (f Frame) end() {
 // the host's QueueLock. If it fails, the frame is still open: try again or abort.
 func (f Frame) Submit(work Submission) error {
 	if slices.Contains(work.Commands, 0) || slices.Contains(work.Signal, 0) ||
-		slices.ContainsFunc(work.Wait, func(w vk.SemaphoreWait) bool { return w.Semaphore == 0 || w.Stage == 0 }) {
-		return fault.Invalid("the submission has a null handle, or a wait with no stage")
+		slices.ContainsFunc(work.Wait, func(w vk.SemaphoreWait) bool { return w.Semaphore == 0 }) {
+		return fault.Invalid("the submission has a null handle")
 	}
 	if err := f.prepare(); err != nil {
 		return err
@@ -76,6 +78,7 @@ func (f Frame) Submit(work Submission) error {
 		f.s.state.Store(f.number)
 		return err
 	}
+	f.s.hooks.Recorded()
 	f.end()
 	return nil
 }
@@ -109,6 +112,7 @@ func (f Frame) SubmitWith(submit func() error) (err error) {
 	if err := f.prepare(); err != nil {
 		return err
 	}
+	f.s.hooks.Recorded() // what submit pushed would never be flushed
 	defer func() {
 		q := f.s.q
 		if q.Submit(driver.Submission{}, f.stamp()) != nil {
@@ -122,12 +126,14 @@ func (f Frame) SubmitWith(submit func() error) (err error) {
 }
 
 // Abort ends a frame that will not be submitted, such as when the swapchain is out
-// of date. Releases and uploads that were queued in it survive.
+// of date. Releases and uploads that were queued in it survive. It does nothing to a
+// frame that has ended, so it can be deferred.
 func (f Frame) Abort() error {
 	if err := f.claim(); err != nil {
 		return err
 	}
 	f.s.hooks.Aborting(f.number)
+	f.s.hooks.Recorded()
 	f.s.q.Skip(f.stamp())
 	f.end()
 	return nil

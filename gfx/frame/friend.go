@@ -8,7 +8,8 @@ type hooks interface {
 	Between() error
 	Submitting(frame uint64) error
 	Aborting(frame uint64)
-	Ended(frame uint64)
+	// Recorded runs once it is certain that nothing more can be added to the frame.
+	Recorded()
 }
 
 type noHooks struct{}
@@ -16,7 +17,7 @@ type noHooks struct{}
 func (noHooks) Between() error          { return nil }
 func (noHooks) Submitting(uint64) error { return nil }
 func (noHooks) Aborting(uint64)         {}
-func (noHooks) Ended(uint64)            {}
+func (noHooks) Recorded()               {}
 
 // friend is the side of a [Scheduler] that package gfx reaches through package door.
 type friend struct{ s *Scheduler }

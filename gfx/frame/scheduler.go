@@ -70,7 +70,8 @@ func New(host vk.Host, opts Options) (*Scheduler, error) {
 }
 
 // Begin waits for a free slot, runs the callbacks that are due, and opens a frame.
-// If ctx ends first, nothing has changed.
+// If ctx ends first, nothing has changed. It bounds only the wait, so with a context
+// that has ended already, Begin succeeds just if a slot is free.
 func (s *Scheduler) Begin(ctx context.Context) (Frame, error) {
 	if err := cmp.Or(queue.CheckContext(ctx), s.q.Err()); err != nil {
 		return Frame{}, err
@@ -110,7 +111,8 @@ func (s *Scheduler) wait(ctx context.Context, until queue.Stamp) error {
 
 // Defer calls f once every frame that has begun is complete, which makes it the
 // place to destroy whatever those frames use. Callbacks run in order, inside Begin,
-// Collect, WaitIdle or Close, with no lock held.
+// Collect, WaitIdle or Close, with no lock held. They overlap only if several
+// goroutines make those calls at once.
 func (s *Scheduler) Defer(f func()) error {
 	if f == nil {
 		return fault.Invalid("Defer needs a function")
@@ -143,6 +145,9 @@ func (s *Scheduler) WaitIdle(ctx context.Context) error {
 // Close aborts any open frame, waits for the queue to go idle, and runs every
 // callback that is left. It does so on a lost device too, and reports the loss.
 func (s *Scheduler) Close() error {
+	if s == nil {
+		return nil
+	}
 	friend{s}.AbortOpen()
 	err := s.q.Shut(func() error { return nil })
 	s.q.Drain()

@@ -118,5 +118,5 @@ func (p *scratchPool) reset() {
 	}
 	clear(p.blocks)
 	p.blocks = p.blocks[:0]
-	p.chunks.Shrink(bump.IdleFrames)
+	p.chunks.NextFrame()
 }

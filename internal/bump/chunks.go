@@ -76,13 +76,20 @@ func (s *Chunks) Reclaim(b Block) {
 	s.free = slices.Insert(s.free, s.firstOf(uint64(len(b.Bytes))), b.Chunk)
 }
 
-// Shrink frees the chunks that have been unused for idle calls of Shrink.
-func (s *Chunks) Shrink(idle uint64) {
+// NextFrame frees the chunks that have been unused for [IdleFrames].
+func (s *Chunks) NextFrame() {
+	s.mu.Lock()
+	s.tick++
+	s.mu.Unlock()
+	s.Trim(IdleFrames)
+}
+
+// Trim frees the chunks that have been unused for idle frames or more.
+func (s *Chunks) Trim(idle uint64) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.tick++
 	s.free = slices.DeleteFunc(s.free, func(c *Chunk) bool {
-		if s.tick-c.lastUsed <= idle {
+		if s.tick-c.lastUsed < idle {
 			return false
 		}
 		s.reserved -= uint64(len(c.Bytes))

@@ -4,7 +4,7 @@ package bump
 
 import (
 	"errors"
-	"math"
+	"sync/atomic"
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
@@ -55,8 +55,10 @@ type Cursor struct {
 	Base       unsafe.Pointer
 	Buffer     vk.Buffer
 	ID         uint64
-	Frame      uint64 // of no handle, between frames
-	Plain      Types
+	// Frame is zero between frames. It is all that a stale handle reads, perhaps while
+	// another goroutine has the cursor.
+	Frame atomic.Uint64
+	Plain Types
 
 	source  Source
 	debug   Debug
@@ -80,14 +82,15 @@ type guard struct {
 
 // Open readies the cursor for a frame.
 func (c *Cursor) Open(frame uint64, source Source, debug Debug) {
-	c.Frame, c.source, c.debug, c.current = frame, source, debug, -1
+	c.source, c.debug, c.current = source, debug, -1
+	c.Frame.Store(frame)
 }
 
 var errEnded = fault.Stale("the frame has ended, or never began: take uniforms, arenas and scratch from the current frame")
 
 // Check returns an error unless the cursor, which may be nil, is in that frame.
 func (c *Cursor) Check(frame uint64) error {
-	if c == nil || c.Frame != frame {
+	if c == nil || c.Frame.Load() != frame {
 		return errEnded
 	}
 	return nil
@@ -209,11 +212,16 @@ func (c *Cursor) checkGuards(from int) {
 	}
 }
 
-// Flush makes what was written visible to the GPU. It reports a breached guard, once.
-func (c *Cursor) Flush() error {
+// Breach reports the first guard that was overwritten since the last call.
+func (c *Cursor) Breach() (err error) {
 	c.checkGuards(0)
-	err := c.breach
-	c.breach = nil
+	err, c.breach = c.breach, nil
+	return err
+}
+
+// Flush makes what was written visible to the GPU, and reports any Breach.
+func (c *Cursor) Flush() error {
+	err := c.Breach()
 	c.settle()
 	for _, b := range c.blocks {
 		if b.Backing != nil && b.Used > b.Start {
@@ -230,7 +238,8 @@ func (c *Cursor) Close() []Block {
 	c.settle()
 	blocks := c.blocks
 	c.enter(-1, 0)
-	c.Frame, c.Base, c.breach = math.MaxUint64, nil, nil
+	c.Frame.Store(0)
+	c.Base, c.breach = nil, nil
 	c.blocks, c.marks, c.guards = c.blocks[:0], c.marks[:0], c.guards[:0]
 	return blocks
 }

@@ -179,7 +179,7 @@ func (q *Queue) Skip(ends Stamp) {
 	case n > 0:
 		(*q.flights.At(n - 1)).stamp = q.ended
 	default:
-		q.done.store(q.ended)
+		q.done.store(q.ended.join(q.Done())) // Shut has gone further
 	}
 }
 

@@ -1,0 +1,166 @@
+package buffers
+
+import (
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/transfer"
+)
+
+// Slice is part of a [SharedBuffer], ready to bind. It is a small value; once it is
+// released, the methods of every copy return [memory.ErrStale].
+type Slice struct {
+	Buffer       vk.Buffer
+	Offset, Size uint64
+
+	shared *SharedBuffer
+	handle offset.Handle
+}
+
+// find returns a live slice and the buffer that it is in. The caller holds the lock.
+func (s *SharedBuffer) find(h offset.Handle) (offset.Range, *Buffer) {
+	r, ok := s.space.Lookup(h)
+	if tag, _ := s.space.Tag(h); !ok || tag != 0 || s.released || s.m.hub.Queue.Closed() {
+		return r, nil
+	}
+	region, _ := r.Locate()
+	return r, s.parts[region].Buffer
+}
+
+// Release gives the slice up. Its bytes are reused when the GPU has finished with them.
+func (sl Slice) Release() error {
+	s := sl.shared
+	if s == nil {
+		return transfer.ErrNeverMade
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, b := s.find(sl.handle)
+	if b == nil {
+		return s.stale("released again", sl.handle)
+	}
+	s.count--
+	s.live -= r.Size
+	s.bury(sl.handle)
+	if after := s.m.stamp(&b.resource.Resource); s.m.hub.Queue.Reached(after) {
+		_ = s.space.Free(sl.handle) // it was found just now
+	} else {
+		_ = s.space.SetTag(sl.handle, uint16(after.Frame)|tagReleased)
+		s.retiring.Push(retiringSlice{slice: sl.handle, after: after})
+	}
+	return nil
+}
+
+// locate returns where a live slice truly is, whatever its fields now say.
+func (sl Slice) locate() (b *Buffer, at, size uint64, err error) {
+	s := sl.shared
+	if s == nil {
+		return nil, 0, 0, transfer.ErrNeverMade
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r, b := s.find(sl.handle)
+	if b == nil {
+		return nil, 0, 0, s.stale("used", sl.handle)
+	}
+	_, at = r.Locate()
+	return b, at, r.Size, nil
+}
+
+// Map is [Buffer.Map] for the whole slice.
+func (sl Slice) Map() ([]byte, error) {
+	b, at, size, err := sl.locate()
+	if err != nil {
+		return nil, err
+	}
+	return b.Map(at, size)
+}
+
+// Flush is [Buffer.Flush] for the whole slice.
+func (sl Slice) Flush() error { return sl.sync((*Buffer).Flush) }
+
+// Invalidate is [Buffer.Invalidate] for the whole slice.
+func (sl Slice) Invalidate() error { return sl.sync((*Buffer).Invalidate) }
+
+func (sl Slice) sync(how func(*Buffer, uint64, uint64) error) error {
+	b, at, size, err := sl.locate()
+	if err != nil {
+		return err
+	}
+	return how(b, at, size)
+}
+
+// Address is [Buffer.Address] for the start of the slice.
+func (sl Slice) Address() (uint64, error) {
+	b, at, _, err := sl.locate()
+	if err != nil {
+		return 0, err
+	}
+	address, err := b.Address()
+	if err != nil {
+		return 0, err
+	}
+	return address + at, nil
+}
+
+func (sl Slice) target() (transfer.Target, error) {
+	b, at, size, err := sl.locate()
+	if err != nil {
+		return transfer.Target{}, err
+	}
+	t, err := b.target()
+	t.Slices, t.Slice, t.Base, t.Length = (*sliceSet)(sl.shared), sl.handle, at, size
+	return t, err
+}
+
+// sliceSet is a shared buffer as package transfer sees it.
+type sliceSet SharedBuffer
+
+func (s *sliceSet) Wanted(slice offset.Handle, frame uint64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	tag, ok := s.space.Tag(slice)
+	return ok && (tag == 0 || tag == uint16(frame+1)|tagReleased)
+}
+
+// grave is where a slice was released.
+type grave struct {
+	slice offset.Handle
+	at    stack.Stack
+}
+
+const (
+	// whole stands for the shared buffer itself. No slice has this handle.
+	whole offset.Handle = 0
+	// maxGraves is how many of the latest releases Debug.Track remembers.
+	maxGraves = 1024
+)
+
+func (s *SharedBuffer) bury(slice offset.Handle) {
+	if !s.m.hub.Memory.Debug().Track {
+		return
+	}
+	if s.graves.Len() == maxGraves {
+		s.graves.Pop()
+	}
+	s.graves.Push(grave{slice, stack.Capture()})
+}
+
+// stale explains why a slice, or the whole, is gone. The caller holds the lock.
+func (s *SharedBuffer) stale(verb string, slice offset.Handle) error {
+	if s.m.hub.Queue.Closed() {
+		return queue.ErrClosed
+	}
+	what := "a slice of"
+	if slice == whole {
+		what = "shared buffer"
+	}
+	for i := range s.graves.Len() {
+		if g := s.graves.At(i); g.slice == slice || g.slice == whole {
+			return fault.Stale("%s %q is %s at %v, but was released at %v", what, s.desc.Name, verb, stack.Capture(), g.at)
+		}
+	}
+	return fault.Stale("%s %q is %s, but was released already (Debug.Track records where)", what, s.desc.Name, verb)
+}

@@ -1,0 +1,44 @@
+package buffers
+
+import (
+	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/transfer"
+)
+
+// Target is a *[Buffer] or a [Slice]: something to upload to or read back.
+type Target interface {
+	target() (transfer.Target, error)
+}
+
+func (b *Buffer) target() (transfer.Target, error) { return b.inner().target() }
+
+func (r *resource) target() (t transfer.Target, err error) {
+	err = r.with(func() error {
+		if r.Protected {
+			return fault.Invalid("%q is protected, and the library's transfers are not", r.Name)
+		}
+		t.Resource = &r.Resource
+		return nil
+	})
+	return t, err
+}
+
+// BufferTarget returns what package staging needs of a live buffer or slice.
+func (m *manager) BufferTarget(t Target) (transfer.Target, error) {
+	if t == nil {
+		return transfer.Target{}, transfer.ErrNeverMade
+	}
+	return m.ours(t.target())
+}
+
+// ImageTarget is BufferTarget for an image.
+func (m *manager) ImageTarget(img *Image) (transfer.Target, error) {
+	return m.ours(img.inner().target())
+}
+
+func (m *manager) ours(t transfer.Target, err error) (transfer.Target, error) {
+	if err == nil && t.Hub != m.hub {
+		err = fault.Invalid("%q belongs to another context", t.Name)
+	}
+	return t, err
+}

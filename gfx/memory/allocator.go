@@ -125,6 +125,9 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 
 func (a *Allocator) closed() bool { return a.detours.Load()&detourClosed != 0 }
 
+// unobserved reports whether slots may come and go with no lock.
+func (a *Allocator) unobserved() bool { return a.detours.Load()&^detourRules == 0 }
+
 func (a *Allocator) setDetour(reason uint32, on bool) {
 	if on {
 		a.detours.Or(reason)

@@ -49,7 +49,7 @@ func TestLeaksAreGroupedByLine(t *testing.T) {
 	assert.Equal(t, []string{
 		`1 made at ` + one + `, with 1.0 MiB, such as "the \"big\"\none"`,
 		`5 made at ` + many + `, with 500 bytes, such as "tile0", "tile1", "tile2"`,
-		`1 made at an unknown line (Debug.Track records it), with 1 bytes`,
+		`1 made at an unknown line (Debug.Track records it), with 1 byte`,
 	}, strings.Split(err.Error(), "\n\t")[1:])
 }
 

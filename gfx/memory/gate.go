@@ -240,7 +240,6 @@ func (g *gate) fits(p *Pool, size uint64, critical bool) bool {
 	return g.admit(p, pageOrder{size: size, withinBudget: true, critical: critical}) == nil
 }
 
-
 // afford shrinks a page, by up to three halvings, to keep it within budget. If
 // that cannot be done it halves only once, since a heap that stays over budget
 // would otherwise use up the allocation count.

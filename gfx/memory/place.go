@@ -22,7 +22,7 @@ func (p *Pool) shape(r *Request) (size, align uint64) {
 
 // take serves an order from the pages that the pool has.
 func (p *Pool) take(o *order) (Allocation, bool) {
-	if p.slots != nil && p.a.detours.Load() == 0 && o.bare() {
+	if p.slots != nil && p.a.unobserved() && o.bare() {
 		return p.takeSlot(o)
 	}
 	history := p.a.newHistory()
@@ -145,7 +145,7 @@ func (p *Pool) retag(h offset.Handle, t tag) error {
 
 // free ends an allocation, which must be managed or not as owner says.
 func (p *Pool) free(h offset.Handle, owner tag) error {
-	if p.slots != nil && p.a.detours.Load() == 0 && p.slots.freeBare(h) {
+	if p.slots != nil && p.a.unobserved() && p.slots.freeBare(h) {
 		return nil
 	}
 	p.mu.Lock()

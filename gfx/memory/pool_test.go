@@ -1,6 +1,7 @@
 package memory_test
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -110,6 +111,17 @@ func TestLinearPoolAsStackAndRing(t *testing.T) {
 		assert.EqualValues(t, i%4*KiB, r.info(live[i]).Offset)
 		r.free(live[i-3])
 	}
+}
+
+func TestSlotsNeedNoLock(t *testing.T) {
+	r := rigWith(t, gfxtest.Discrete(), memory.Options{})
+	p := r.pool(memory.UniformPool("", 256))
+	require.NoError(t, r.SetRules(memory.Rule{Match: func(memory.Request) bool { return true }, Pool: p}))
+	r.get(plain(1))
+	memory.WhileLocked(p, func() {
+		assert.NoError(t, errors.Join(r.get(inPool(p, 1)).Free(), r.get(plain(1)).Free()))
+	})
+	assert.EqualValues(t, 3, p.Stats().TotalAllocations)
 }
 
 func TestPoolsServeResourcesThatRequireTheirOwnPage(t *testing.T) {

@@ -23,9 +23,9 @@ const (
 	// Linear suits memory that is freed all at once, or in stack or ring order.
 	Linear
 	// Slots serves requests of up to one size. Allocate and Free take no lock
-	// unless a page must be added, or there is a name, user data, a resource or
-	// debugging to keep track of. Its pages stay until the pool is destroyed, and
-	// its allocations get no guards.
+	// unless a page must be added, the request has a name, user data, a usage or
+	// a resource, or debugging or a recording is on. Its pages stay until the pool
+	// is destroyed, and its allocations get no guards.
 	Slots
 )
 

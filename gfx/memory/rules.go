@@ -1,7 +1,6 @@
 package memory
 
 import (
-	"errors"
 	"slices"
 
 	"example.com/vkframe/internal/fault"
@@ -41,9 +40,18 @@ func (a *Allocator) route(o *order) *Pool {
 		return o.Pool
 	}
 	for _, rule := range *rules {
-		if p := rule.Pool; rule.Match(*o.Request) && p.refusal(o) == "" && !errors.Is(p.mayGrow(o), ErrInvalid) {
+		if p := rule.Pool; rule.Match(*o.Request) && p.refusal(o) == "" && p.spans(o) {
 			return p
 		}
 	}
 	return nil
+}
+
+// spans reports whether the pool's slots or pages are large enough for an order.
+func (p *Pool) spans(o *order) bool {
+	size, align := p.shape(o.Request)
+	if p.slots != nil {
+		return !o.requiresAlone && size <= p.slots.size && p.slots.size%align == 0
+	}
+	return p.pageSize == 0 || size <= p.pageSize || o.requiresAlone
 }

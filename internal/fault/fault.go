@@ -68,6 +68,8 @@ func (b Bytes) String() string {
 		return fmt.Sprintf("%.1f GiB", float64(b)/(1<<30))
 	case b >= 1<<20:
 		return fmt.Sprintf("%.1f MiB", float64(b)/(1<<20))
+	case b == 1:
+		return "1 byte"
 	}
 	return fmt.Sprintf("%d bytes", uint64(b))
 }

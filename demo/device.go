@@ -25,10 +25,10 @@ type device struct {
 }
 
 // openDevice opens a device that can present to win, if there is one.
-func openDevice(ctx context.Context, win *window.Window, validate bool) (_ *device, err error) {
+func openDevice(ctx context.Context, win *window.Window, asked options) (_ *device, err error) {
 	d := new(device)
 	var opts driver.OpenOptions
-	if validate {
+	if asked.validate {
 		opts.Validate = func(message string) {
 			d.messages.Add(1)
 			log.Print("validation: ", message)
@@ -48,7 +48,7 @@ func openDevice(ctx context.Context, win *window.Window, validate bool) (_ *devi
 		d.vulkan.Close()
 		return nil, err
 	}
-	if d.renderer, err = render.New(ctx, d.gfx, d.vulkan.Calls); err != nil {
+	if d.renderer, err = render.New(ctx, d.gfx, d.vulkan.Calls, asked.msaa); err != nil {
 		return nil, join(err, d.close())
 	}
 	return d, nil
@@ -62,12 +62,20 @@ func (d *device) close() error {
 	if n := d.messages.Load(); n > 0 {
 		err = join(err, fmt.Errorf("validation messages: %d", n))
 	}
-	return err
+	if err != nil {
+		return cleanupError{err}
+	}
+	return nil
 }
+
+// cleanupError is a fault that closing found, which an interrupt does not excuse.
+type cleanupError struct{ error }
+
+func (e cleanupError) Unwrap() error { return e.error }
 
 // join is errors.Join, but tells of a lost device once, though every later call does.
 func join(first, next error) error {
-	if errors.Is(first, gfx.ErrDeviceLost) && errors.Is(next, gfx.ErrDeviceLost) && !errors.Is(next, gfx.ErrLeak) {
+	if next == nil || errors.Is(first, gfx.ErrDeviceLost) && errors.Is(next, gfx.ErrDeviceLost) && !errors.Is(next, gfx.ErrLeak) {
 		return first
 	}
 	return errors.Join(first, next)

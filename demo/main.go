@@ -50,13 +50,19 @@ func main() {
 	context.AfterFunc(ctx, stop) // a second interrupt ends the program at once
 	switch err := run(ctx, opts); {
 	case err == nil:
-	case ctx.Err() != nil:
+	case onlyCanceled(err):
 		log.Print("interrupted")
 		os.Exit(exitInterrupted)
 	default:
 		log.Print(err)
 		os.Exit(exitFailure)
 	}
+}
+
+// onlyCanceled reports whether an interrupt is all that went wrong.
+func onlyCanceled(err error) bool {
+	_, unclean := errors.AsType[cleanupError](err)
+	return errors.Is(err, context.Canceled) && !unclean
 }
 
 // run checks what it can before the flight, flies, and cleans up whatever happens.
@@ -78,7 +84,7 @@ func run(ctx context.Context, opts options) (err error) {
 			defer win.Close()
 		}
 	}
-	dev, err := openDevice(ctx, win, opts.validate)
+	dev, err := openDevice(ctx, win, opts)
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ type options struct {
 	frames                      int // zero if it was not given
 	size                        image.Point
 	headless, overlay, validate bool
-	compact                     bool
+	compact, msaa               bool
 	textures, http              string
 	out, dump, trace            string
 }
@@ -36,6 +36,7 @@ func (o *options) flags() *flag.FlagSet {
 	f.BoolVar(&o.headless, "headless", false, "open no window")
 	f.BoolVar(&o.overlay, "overlay", true, "show the memory overlay")
 	f.BoolVar(&o.compact, "compact", true, "move assets to empty pages")
+	f.BoolVar(&o.msaa, "msaa", false, "smooth edges with 4 samples a pixel")
 	f.BoolVar(&o.validate, "validate", false, "use the validation layer, and fail on any message")
 	f.Func("http", "serve a live view of memory at `ADDR`; \":6060\" is on loopback", o.setHTTP)
 	f.Func("textures", "hang the PNG and JPEG files in `DIR` along the flight", setPath(&o.textures))

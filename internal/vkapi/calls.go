@@ -30,24 +30,8 @@ type command struct {
 	required    bool
 }
 
-// Load returns the calls that work on a device. If getInstanceProcAddr is nil,
-// the system's loader is opened.
-func Load(getInstanceProcAddr unsafe.Pointer, instance vk.Instance, device vk.Device) (*Calls, error) {
-	c, err := LoadGlobal(getInstanceProcAddr)
-	if err != nil {
-		return nil, err
-	}
-	if err := c.LoadInstance(instance); err != nil {
-		return nil, err
-	}
-	if err := c.LoadDevice(device); err != nil {
-		return nil, err
-	}
-	return c, nil
-}
-
-// LoadGlobal is the first step of Load. It returns the calls that need no
-// instance.
+// LoadGlobal returns the calls that need no instance. If getInstanceProcAddr is
+// nil, the system's loader is opened.
 func LoadGlobal(getInstanceProcAddr unsafe.Pointer) (*Calls, error) {
 	c := &Calls{getInstanceProcAddr: uintptr(getInstanceProcAddr)}
 	if getInstanceProcAddr == nil {
@@ -62,12 +46,12 @@ func LoadGlobal(getInstanceProcAddr unsafe.Pointer) (*Calls, error) {
 	return c, nil
 }
 
-// LoadInstance is the second step of Load. It loads what it can even if it fails.
+// LoadInstance adds the calls of an instance. It loads what it can even if it fails.
 func (c *Calls) LoadInstance(instance vk.Instance) error {
 	return c.load(instanceLevel, c.getInstanceProcAddr, uintptr(instance))
 }
 
-// LoadDevice is the last step of Load. It loads what it can even if it fails.
+// LoadDevice follows LoadInstance. It loads what it can even if it fails.
 // The calls that it finds skip the loader's dispatch.
 func (c *Calls) LoadDevice(device vk.Device) error {
 	return c.load(deviceLevel, c.procs[vkGetDeviceProcAddr], uintptr(device))

@@ -24,8 +24,6 @@ const (
 	vkCmdBindPipeline
 	vkCmdBindVertexBuffers
 	vkCmdBlitImage
-	vkCmdClearAttachments
-	vkCmdClearColorImage
 	vkCmdCopyBuffer
 	vkCmdCopyBufferToImage
 	vkCmdCopyImage
@@ -33,9 +31,7 @@ const (
 	vkCmdDraw
 	vkCmdDrawIndexed
 	vkCmdEndRenderPass
-	vkCmdFillBuffer
 	vkCmdPipelineBarrier
-	vkCmdPushConstants
 	vkCmdSetScissor
 	vkCmdSetViewport
 	vkCreateBuffer
@@ -99,7 +95,6 @@ const (
 	vkGetPhysicalDeviceQueueFamilyProperties
 	vkGetPhysicalDeviceSurfaceCapabilitiesKHR
 	vkGetPhysicalDeviceSurfaceFormatsKHR
-	vkGetPhysicalDeviceSurfacePresentModesKHR
 	vkGetPhysicalDeviceSurfaceSupportKHR
 	vkGetSwapchainImagesKHR
 	vkInvalidateMappedMemoryRanges
@@ -107,9 +102,7 @@ const (
 	vkQueuePresentKHR
 	vkQueueSubmit
 	vkQueueWaitIdle
-	vkResetCommandBuffer
 	vkResetCommandPool
-	vkResetDescriptorPool
 	vkResetFences
 	vkSetDebugUtilsObjectNameEXT
 	vkUpdateDescriptorSets
@@ -130,8 +123,6 @@ var commands = [...]command{
 	vkCmdBindPipeline:                         {"vkCmdBindPipeline", "", deviceLevel, true},
 	vkCmdBindVertexBuffers:                    {"vkCmdBindVertexBuffers", "", deviceLevel, true},
 	vkCmdBlitImage:                            {"vkCmdBlitImage", "", deviceLevel, true},
-	vkCmdClearAttachments:                     {"vkCmdClearAttachments", "", deviceLevel, true},
-	vkCmdClearColorImage:                      {"vkCmdClearColorImage", "", deviceLevel, true},
 	vkCmdCopyBuffer:                           {"vkCmdCopyBuffer", "", deviceLevel, true},
 	vkCmdCopyBufferToImage:                    {"vkCmdCopyBufferToImage", "", deviceLevel, true},
 	vkCmdCopyImage:                            {"vkCmdCopyImage", "", deviceLevel, true},
@@ -139,9 +130,7 @@ var commands = [...]command{
 	vkCmdDraw:                                 {"vkCmdDraw", "", deviceLevel, true},
 	vkCmdDrawIndexed:                          {"vkCmdDrawIndexed", "", deviceLevel, true},
 	vkCmdEndRenderPass:                        {"vkCmdEndRenderPass", "", deviceLevel, true},
-	vkCmdFillBuffer:                           {"vkCmdFillBuffer", "", deviceLevel, true},
 	vkCmdPipelineBarrier:                      {"vkCmdPipelineBarrier", "", deviceLevel, true},
-	vkCmdPushConstants:                        {"vkCmdPushConstants", "", deviceLevel, true},
 	vkCmdSetScissor:                           {"vkCmdSetScissor", "", deviceLevel, true},
 	vkCmdSetViewport:                          {"vkCmdSetViewport", "", deviceLevel, true},
 	vkCreateBuffer:                            {"vkCreateBuffer", "", deviceLevel, true},
@@ -205,7 +194,6 @@ var commands = [...]command{
 	vkGetPhysicalDeviceQueueFamilyProperties:  {"vkGetPhysicalDeviceQueueFamilyProperties", "", instanceLevel, true},
 	vkGetPhysicalDeviceSurfaceCapabilitiesKHR: {"vkGetPhysicalDeviceSurfaceCapabilitiesKHR", "", instanceLevel, false},
 	vkGetPhysicalDeviceSurfaceFormatsKHR:      {"vkGetPhysicalDeviceSurfaceFormatsKHR", "", instanceLevel, false},
-	vkGetPhysicalDeviceSurfacePresentModesKHR: {"vkGetPhysicalDeviceSurfacePresentModesKHR", "", instanceLevel, false},
 	vkGetPhysicalDeviceSurfaceSupportKHR:      {"vkGetPhysicalDeviceSurfaceSupportKHR", "", instanceLevel, false},
 	vkGetSwapchainImagesKHR:                   {"vkGetSwapchainImagesKHR", "", deviceLevel, false},
 	vkInvalidateMappedMemoryRanges:            {"vkInvalidateMappedMemoryRanges", "", deviceLevel, true},
@@ -213,9 +201,7 @@ var commands = [...]command{
 	vkQueuePresentKHR:                         {"vkQueuePresentKHR", "", deviceLevel, false},
 	vkQueueSubmit:                             {"vkQueueSubmit", "", deviceLevel, true},
 	vkQueueWaitIdle:                           {"vkQueueWaitIdle", "", deviceLevel, true},
-	vkResetCommandBuffer:                      {"vkResetCommandBuffer", "", deviceLevel, true},
 	vkResetCommandPool:                        {"vkResetCommandPool", "", deviceLevel, true},
-	vkResetDescriptorPool:                     {"vkResetDescriptorPool", "", deviceLevel, true},
 	vkResetFences:                             {"vkResetFences", "", deviceLevel, true},
 	vkSetDebugUtilsObjectNameEXT:              {"vkSetDebugUtilsObjectNameEXT", "", instanceLevel, false},
 	vkUpdateDescriptorSets:                    {"vkUpdateDescriptorSets", "", deviceLevel, true},
@@ -287,16 +273,6 @@ func (c *Calls) CmdBlitImage(commandBuffer vk.CommandBuffer, srcImage vk.Image, 
 	call10(c.procs[vkCmdBlitImage], uintptr(commandBuffer), uintptr(srcImage), uintptr(srcImageLayout), uintptr(dstImage), uintptr(dstImageLayout), uintptr(regionCount), uintptr(unsafe.Pointer(pRegions)), uintptr(filter), 0, 0)
 }
 
-// CmdClearAttachments calls vkCmdClearAttachments.
-func (c *Calls) CmdClearAttachments(commandBuffer vk.CommandBuffer, attachmentCount uint32, pAttachments *ClearAttachment, rectCount uint32, pRects *ClearRect) {
-	call10(c.procs[vkCmdClearAttachments], uintptr(commandBuffer), uintptr(attachmentCount), uintptr(unsafe.Pointer(pAttachments)), uintptr(rectCount), uintptr(unsafe.Pointer(pRects)), 0, 0, 0, 0, 0)
-}
-
-// CmdClearColorImage calls vkCmdClearColorImage.
-func (c *Calls) CmdClearColorImage(commandBuffer vk.CommandBuffer, image vk.Image, imageLayout vk.ImageLayout, pColor *ClearColorValue, rangeCount uint32, pRanges *ImageSubresourceRange) {
-	call10(c.procs[vkCmdClearColorImage], uintptr(commandBuffer), uintptr(image), uintptr(imageLayout), uintptr(unsafe.Pointer(pColor)), uintptr(rangeCount), uintptr(unsafe.Pointer(pRanges)), 0, 0, 0, 0)
-}
-
 // CmdCopyBuffer calls vkCmdCopyBuffer.
 func (c *Calls) CmdCopyBuffer(commandBuffer vk.CommandBuffer, srcBuffer vk.Buffer, dstBuffer vk.Buffer, regionCount uint32, pRegions *BufferCopy) {
 	call10(c.procs[vkCmdCopyBuffer], uintptr(commandBuffer), uintptr(srcBuffer), uintptr(dstBuffer), uintptr(regionCount), uintptr(unsafe.Pointer(pRegions)), 0, 0, 0, 0, 0)
@@ -332,19 +308,9 @@ func (c *Calls) CmdEndRenderPass(commandBuffer vk.CommandBuffer) {
 	call4(c.procs[vkCmdEndRenderPass], uintptr(commandBuffer), 0, 0, 0)
 }
 
-// CmdFillBuffer calls vkCmdFillBuffer.
-func (c *Calls) CmdFillBuffer(commandBuffer vk.CommandBuffer, dstBuffer vk.Buffer, dstOffset uint64, size uint64, data uint32) {
-	call10(c.procs[vkCmdFillBuffer], uintptr(commandBuffer), uintptr(dstBuffer), uintptr(dstOffset), uintptr(size), uintptr(data), 0, 0, 0, 0, 0)
-}
-
 // CmdPipelineBarrier calls vkCmdPipelineBarrier.
 func (c *Calls) CmdPipelineBarrier(commandBuffer vk.CommandBuffer, srcStageMask vk.PipelineStage, dstStageMask vk.PipelineStage, dependencyFlags DependencyFlags, memoryBarrierCount uint32, pMemoryBarriers *MemoryBarrier, bufferMemoryBarrierCount uint32, pBufferMemoryBarriers *BufferMemoryBarrier, imageMemoryBarrierCount uint32, pImageMemoryBarriers *ImageMemoryBarrier) {
 	call10(c.procs[vkCmdPipelineBarrier], uintptr(commandBuffer), uintptr(srcStageMask), uintptr(dstStageMask), uintptr(dependencyFlags), uintptr(memoryBarrierCount), uintptr(unsafe.Pointer(pMemoryBarriers)), uintptr(bufferMemoryBarrierCount), uintptr(unsafe.Pointer(pBufferMemoryBarriers)), uintptr(imageMemoryBarrierCount), uintptr(unsafe.Pointer(pImageMemoryBarriers)))
-}
-
-// CmdPushConstants calls vkCmdPushConstants.
-func (c *Calls) CmdPushConstants(commandBuffer vk.CommandBuffer, layout PipelineLayout, stageFlags ShaderStageFlags, offset uint32, size uint32, pValues unsafe.Pointer) {
-	call10(c.procs[vkCmdPushConstants], uintptr(commandBuffer), uintptr(layout), uintptr(stageFlags), uintptr(offset), uintptr(size), uintptr(pValues), 0, 0, 0, 0)
 }
 
 // CmdSetScissor calls vkCmdSetScissor.
@@ -662,11 +628,6 @@ func (c *Calls) GetPhysicalDeviceSurfaceFormats(physicalDevice vk.PhysicalDevice
 	return vk.Result(call4(c.procs[vkGetPhysicalDeviceSurfaceFormatsKHR], uintptr(physicalDevice), uintptr(surface), uintptr(unsafe.Pointer(pSurfaceFormatCount)), uintptr(unsafe.Pointer(pSurfaceFormats))))
 }
 
-// GetPhysicalDeviceSurfacePresentModes calls vkGetPhysicalDeviceSurfacePresentModesKHR.
-func (c *Calls) GetPhysicalDeviceSurfacePresentModes(physicalDevice vk.PhysicalDevice, surface Surface, pPresentModeCount *uint32, pPresentModes *PresentMode) vk.Result {
-	return vk.Result(call4(c.procs[vkGetPhysicalDeviceSurfacePresentModesKHR], uintptr(physicalDevice), uintptr(surface), uintptr(unsafe.Pointer(pPresentModeCount)), uintptr(unsafe.Pointer(pPresentModes))))
-}
-
 // GetPhysicalDeviceSurfaceSupport calls vkGetPhysicalDeviceSurfaceSupportKHR.
 func (c *Calls) GetPhysicalDeviceSurfaceSupport(physicalDevice vk.PhysicalDevice, queueFamilyIndex uint32, surface Surface, pSupported *Bool) vk.Result {
 	return vk.Result(call4(c.procs[vkGetPhysicalDeviceSurfaceSupportKHR], uintptr(physicalDevice), uintptr(queueFamilyIndex), uintptr(surface), uintptr(unsafe.Pointer(pSupported))))
@@ -702,19 +663,9 @@ func (c *Calls) QueueWaitIdle(queue vk.Queue) vk.Result {
 	return vk.Result(call4(c.procs[vkQueueWaitIdle], uintptr(queue), 0, 0, 0))
 }
 
-// ResetCommandBuffer calls vkResetCommandBuffer.
-func (c *Calls) ResetCommandBuffer(commandBuffer vk.CommandBuffer, flags CommandBufferResetFlags) vk.Result {
-	return vk.Result(call4(c.procs[vkResetCommandBuffer], uintptr(commandBuffer), uintptr(flags), 0, 0))
-}
-
 // ResetCommandPool calls vkResetCommandPool.
 func (c *Calls) ResetCommandPool(device vk.Device, commandPool CommandPool, flags CommandPoolResetFlags) vk.Result {
 	return vk.Result(call4(c.procs[vkResetCommandPool], uintptr(device), uintptr(commandPool), uintptr(flags), 0))
-}
-
-// ResetDescriptorPool calls vkResetDescriptorPool.
-func (c *Calls) ResetDescriptorPool(device vk.Device, descriptorPool DescriptorPool, flags uint32) vk.Result {
-	return vk.Result(call4(c.procs[vkResetDescriptorPool], uintptr(device), uintptr(descriptorPool), uintptr(flags), 0))
 }
 
 // ResetFences calls vkResetFences.

@@ -152,14 +152,6 @@ const (
 	CommandBufferLevelSecondary CommandBufferLevel = 1
 )
 
-// CommandBufferResetFlags is a VkCommandBufferResetFlagBits.
-type CommandBufferResetFlags uint32
-
-// Values of CommandBufferResetFlags.
-const (
-	CommandBufferResetReleaseResources CommandBufferResetFlags = 0x1
-)
-
 // CommandBufferUsageFlags is a VkCommandBufferUsageFlagBits.
 type CommandBufferUsageFlags uint32
 

@@ -153,25 +153,6 @@ type BufferMemoryRequirementsInfo2 struct {
 	Buffer vk.Buffer
 }
 
-// ClearAttachment is a VkClearAttachment.
-type ClearAttachment struct {
-	_               structs.HostLayout
-	AspectMask      vk.ImageAspect
-	ColorAttachment uint32
-	ClearValue      ClearValue
-}
-
-// ClearColorValue is a VkClearColorValue.
-type ClearColorValue [4]uint32
-
-// ClearRect is a VkClearRect.
-type ClearRect struct {
-	_              structs.HostLayout
-	Rect           Rect2D
-	BaseArrayLayer uint32
-	LayerCount     uint32
-}
-
 // ClearValue is a VkClearValue.
 type ClearValue [4]uint32
 

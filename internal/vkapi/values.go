@@ -21,7 +21,7 @@ const (
 const Version11 = 1<<22 | 1<<12
 
 // ClearColor returns the clear value of a normalized or floating-point colour
-// attachment. Convert it to a ClearColorValue where that is wanted.
+// attachment.
 func ClearColor(r, g, b, a float32) ClearValue {
 	return ClearValue{math.Float32bits(r), math.Float32bits(g), math.Float32bits(b), math.Float32bits(a)}
 }

@@ -14,7 +14,6 @@ import (
 const (
 	colourFormat = vk.FormatR8G8B8A8Unorm
 	depthFormat  = vk.FormatD32Sfloat
-	samples      = vkapi.SampleCount4 // every device has it
 )
 
 // material is a pair of shaders and the state that goes with them.
@@ -69,7 +68,11 @@ type pass struct {
 	pipelines [materials]vkapi.Pipeline
 }
 
-func (r *Renderer) makePasses() (err error) {
+func (r *Renderer) makePasses(multisample bool) (err error) {
+	samples := vkapi.SampleCount1
+	if multisample {
+		samples = vkapi.SampleCount4 // every device has it
+	}
 	r.mirrorPass, err = r.makePass(vkapi.SampleCount1, vk.ImageLayoutShaderReadOnly, waterMaterial)
 	if err == nil {
 		r.mainPass, err = r.makePass(samples, vk.ImageLayoutTransferSrc, materials)
@@ -78,7 +81,7 @@ func (r *Renderer) makePasses() (err error) {
 }
 
 // makePass makes a pass with the materials before end. Its attachments are the
-// colour, the depth and, if it is multisampled, the resolved colour.
+// result, the depth and, if it is multisampled, the colour samples.
 func (r *Renderer) makePass(samples vkapi.SampleCountFlags, result vk.ImageLayout, end material) (p pass, err error) {
 	scratch := func(format vk.Format, layout vk.ImageLayout) vkapi.AttachmentDescription {
 		return vkapi.AttachmentDescription{
@@ -96,14 +99,13 @@ func (r *Renderer) makePass(samples vkapi.SampleCountFlags, result vk.ImageLayou
 		PColorAttachments:       &vkapi.AttachmentReference{Attachment: 0, Layout: vk.ImageLayoutColorAttachment},
 		PDepthStencilAttachment: &vkapi.AttachmentReference{Attachment: 1, Layout: vk.ImageLayoutDepthStencilAttachment},
 	}
-	kept := &attachments[0]
 	if samples != vkapi.SampleCount1 {
 		attachments = append(attachments, attachments[0])
-		kept = &attachments[2]
-		kept.Samples, kept.LoadOp = vkapi.SampleCount1, vkapi.AttachmentLoadOpDontCare
-		subpass.PResolveAttachments = &vkapi.AttachmentReference{Attachment: 2, Layout: vk.ImageLayoutColorAttachment}
+		attachments[0].Samples, attachments[0].LoadOp = vkapi.SampleCount1, vkapi.AttachmentLoadOpDontCare
+		subpass.PResolveAttachments = subpass.PColorAttachments
+		subpass.PColorAttachments = &vkapi.AttachmentReference{Attachment: 2, Layout: vk.ImageLayoutColorAttachment}
 	}
-	kept.StoreOp, kept.FinalLayout = vkapi.AttachmentStoreOpStore, result
+	attachments[0].StoreOp, attachments[0].FinalLayout = vkapi.AttachmentStoreOpStore, result
 
 	// Frames in flight share the attachments, so each waits for the last one's
 	// drawing and for whatever read its result.

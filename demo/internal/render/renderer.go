@@ -48,13 +48,17 @@ type Renderer struct {
 }
 
 // New makes a renderer. Call [Renderer.Close] on it even if New fails.
-func New(ctx context.Context, g *gfx.Context, api *vkapi.Calls) (*Renderer, error) {
+func New(ctx context.Context, g *gfx.Context, api *vkapi.Calls, multisample bool) (*Renderer, error) {
 	r := &Renderer{g: g, host: g.Host(), api: api}
 	r.recorder.Renderer = r
-	for _, step := range []func() error{r.makeDescriptors, r.makePasses, r.makeCommands} {
-		if err := step(); err != nil {
-			return r, err
-		}
+	if err := r.makeDescriptors(); err != nil {
+		return r, err
+	}
+	if err := r.makePasses(multisample); err != nil {
+		return r, err
+	}
+	if err := r.makeCommands(); err != nil {
+		return r, err
 	}
 	return r, r.loadShared(ctx)
 }
@@ -120,7 +124,7 @@ func (r *Renderer) Picture(ctx context.Context) (image.Image, error) {
 	if r.targets == nil || !r.targets.drawn {
 		return nil, errors.New("no frame was drawn")
 	}
-	readback, err := r.g.ReadImage(r.targets.picture.image, gfx.Region{})
+	readback, err := r.g.ReadImage(r.targets.main.result.image, gfx.Region{})
 	if err != nil {
 		return nil, err
 	}

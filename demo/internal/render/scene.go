@@ -92,7 +92,7 @@ func (r *Renderer) record(f gfx.Frame, s *Scene, to *Swapchain, submission *gfx.
 
 	// The image is acquired last, so that no failure leaves its semaphore unused.
 	if to != nil && c.err == nil && c.ok(to.acquire(f.Slot(), submission)) {
-		to.copyFrom(c.cmd, r.targets.picture.image.Handle(), s.Size)
+		to.copyFrom(c.cmd, r.targets.main.result.image.Handle(), s.Size)
 	}
 	submission.Commands = []vk.CommandBuffer{c.cmd}
 	return objects, c.end()
@@ -158,7 +158,7 @@ func (c *recorder) land(s *Scene, camera geom.Camera, which func(*world.Tile) wo
 
 func (c *recorder) water(s *Scene) {
 	c.use(waterMaterial)
-	c.bindTexture(textureSet, c.targets.reflection)
+	c.bindTexture(textureSet, c.targets.mirror.result)
 	for _, t := range s.Tiles {
 		if t.shape.Water.Count > 0 && t.seenBy(s.Camera) {
 			c.bindObject(t.key.Origin().Sub(s.Camera.Eye).With(0), [4]float32{})

@@ -11,16 +11,16 @@ import (
 
 // targets is everything whose size follows the picture's.
 type targets struct {
-	mirror, main        framebuffer
-	reflection, picture *Texture // what the two passes leave
-	images              []*Texture
-	drawn               bool
+	mirror, main framebuffer
+	images       []*Texture
+	drawn        bool
 }
 
 type framebuffer struct {
 	handle vkapi.Framebuffer
 	pass   *pass
 	size   image.Point
+	result *Texture
 }
 
 // resize makes the targets fit. Frames in flight go on drawing to the old ones.
@@ -38,31 +38,33 @@ func (r *Renderer) resize(size image.Point) error {
 }
 
 func (r *Renderer) makeTargets(size image.Point) (err error) {
-	const (
-		colour    = vk.ImageUsageColorAttachment
-		depth     = vk.ImageUsageDepthStencilAttachment
-		transient = vk.ImageUsageTransientAttachment
-	)
-	t := r.targets
-	t.mirror, err = r.makeFramebuffer(&r.mirrorPass, size.Add(image.Pt(1, 1)).Div(2),
-		gfx.ImageDesc{Name: "reflection", Format: colourFormat, Usage: colour | vk.ImageUsageSampled, Layout: vk.ImageLayoutShaderReadOnly},
-		gfx.ImageDesc{Name: "reflection depth", Format: depthFormat, Usage: depth | transient})
-	if err != nil {
-		return err
+	r.targets.mirror, err = r.makeFramebuffer(&r.mirrorPass, size.Add(image.Pt(1, 1)).Div(2),
+		gfx.ImageDesc{Name: "reflection", Usage: vk.ImageUsageSampled, Layout: vk.ImageLayoutShaderReadOnly})
+	if err == nil {
+		r.targets.main, err = r.makeFramebuffer(&r.mainPass, size,
+			gfx.ImageDesc{Name: "picture", Usage: vk.ImageUsageTransferSrc, Layout: vk.ImageLayoutTransferSrc})
 	}
-	t.main, err = r.makeFramebuffer(&r.mainPass, size,
-		gfx.ImageDesc{Name: "colour samples", Format: colourFormat, Usage: colour | transient, Samples: uint32(samples)},
-		gfx.ImageDesc{Name: "depth samples", Format: depthFormat, Usage: depth | transient, Samples: uint32(samples)},
-		gfx.ImageDesc{Name: "picture", Format: colourFormat, Usage: colour | vk.ImageUsageTransferSrc, Layout: vk.ImageLayoutTransferSrc})
-	t.reflection, t.picture = t.images[0], t.images[len(t.images)-1]
 	return err
 }
 
-// makeFramebuffer adds the attachments to the targets' images.
-func (r *Renderer) makeFramebuffer(p *pass, size image.Point, attachments ...gfx.ImageDesc) (framebuffer, error) {
+// makeFramebuffer makes a pass's attachments, given how its result is used, and
+// adds them to the targets' images.
+func (r *Renderer) makeFramebuffer(p *pass, size image.Point, result gfx.ImageDesc) (framebuffer, error) {
+	scratch := func(name string, format vk.Format, usage vk.ImageUsage) gfx.ImageDesc {
+		return gfx.ImageDesc{
+			Name: result.Name + name, Format: format, Samples: uint32(p.samples),
+			Usage: usage | vk.ImageUsageTransientAttachment,
+		}
+	}
+	result.Format, result.Usage = colourFormat, result.Usage|vk.ImageUsageColorAttachment
+	attachments := []gfx.ImageDesc{result, scratch(" depth", depthFormat, vk.ImageUsageDepthStencilAttachment)}
+	if p.samples != vkapi.SampleCount1 {
+		attachments = append(attachments, scratch(" samples", colourFormat, vk.ImageUsageColorAttachment))
+	}
+	first := len(r.targets.images)
 	var views []vkapi.ImageView
 	for _, desc := range attachments {
-		desc.Width, desc.Height, desc.Levels = uint32(size.X), uint32(size.Y), 1
+		desc.Width, desc.Height = uint32(size.X), uint32(size.Y)
 		var sampler vkapi.Sampler
 		if desc.Usage&vk.ImageUsageSampled != 0 {
 			sampler = r.clamp
@@ -77,7 +79,7 @@ func (r *Renderer) makeFramebuffer(p *pass, size image.Point, attachments ...gfx
 		}
 		views = append(views, t.view)
 	}
-	f := framebuffer{pass: p, size: size}
+	f := framebuffer{pass: p, size: size, result: r.targets.images[first]}
 	if err := r.api.CreateFramebuffer(r.host.Device, &vkapi.FramebufferCreateInfo{
 		SType: vkapi.StructureTypeFramebufferCreateInfo, RenderPass: p.handle,
 		AttachmentCount: uint32(len(views)), PAttachments: &views[0],

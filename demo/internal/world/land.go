@@ -37,8 +37,9 @@ func Flight(t, aspect float64) geom.Camera {
 	eye := geom.V(channel(z), 52+12*math.Sin(z/410), z)
 	turn := (channel(z+350) - channel(z-50)) / 400
 	bend := (channel(z+200) - 2*channel(z) + channel(z-200)) / 200
-	// Land is only loaded within a fixed angle, so a wide picture is cropped.
-	tanY := min(0.47, maxTanX/aspect)
+	// A tall picture sees more sky and water, so as to keep both banks. Land is
+	// only loaded within a fixed angle, so a wide one is cropped.
+	tanY := min(max(0.47, minTanX/aspect), maxTanX/aspect, maxTanY)
 	return geom.Look(eye, geom.V(0.03+0.3*turn, 0.055, 1), 0.22*bend, tanY*aspect, tanY)
 }
 

@@ -14,8 +14,10 @@ import (
 const TileSize = 256.0
 
 const (
-	maxTanX = 0.95 // the tangent of half the widest field of view
-	wedge   = 1.4  // maxTanX with room for the camera to turn
+	// Limits on the tangent of half the field of view.
+	minTanX, maxTanX, maxTanY = 0.8, 0.95, 1.5
+
+	wedge = 1.4 // maxTanX with room for the camera to turn
 )
 
 // Details is the number of levels of detail.

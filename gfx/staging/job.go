@@ -29,8 +29,9 @@ const (
 type job struct {
 	serial   uint64 // zero once it is recycled
 	target   transfer.Target
-	priority Priority
-	multiple uint64 // of its offsets in staging
+	asked    Priority
+	priority Priority // raised by those behind it
+	multiple uint64   // of its offsets in staging
 
 	prev, next    *job // in its line
 	before, after *job // for the same target
@@ -68,6 +69,15 @@ func (l *line) push(j *job) {
 	l.last = j
 }
 
+func (l *line) pushFront(j *job) {
+	if j.prev, j.next = nil, l.first; l.first != nil {
+		l.first.prev = j
+	} else {
+		l.last = j
+	}
+	l.first = j
+}
+
 func (l *line) remove(j *job) {
 	if j.prev != nil {
 		j.prev.next = j.next
@@ -85,7 +95,7 @@ func (l *line) remove(j *job) {
 func (p *pool) enqueue(t transfer.Target, priority Priority) *job {
 	j := fifo.Take(&p.spare)
 	p.serial++
-	*j = job{serial: p.serial, target: t, priority: priority, pieces: j.pieces, before: p.last[t], inLine: true}
+	*j = job{serial: p.serial, target: t, asked: priority, priority: priority, pieces: j.pieces, before: p.last[t], inLine: true}
 	if j.follows = j.before != nil; j.follows {
 		j.before.after = j
 		p.promote(j)
@@ -107,6 +117,22 @@ func (p *pool) promote(j *job) {
 		p.lineOf(k).remove(k)
 		k.priority = j.priority
 		p.lineOf(k).push(k)
+	}
+}
+
+// demote undoes promote for a job and those ahead of it, once the one behind has gone.
+func (p *pool) demote(k *job) {
+	for ; k != nil; k = k.before {
+		due := k.asked
+		if k.after != nil {
+			due = max(due, k.after.priority)
+		}
+		if due == k.priority {
+			return
+		}
+		p.lineOf(k).remove(k)
+		k.priority = due
+		p.lineOf(k).pushFront(k)
 	}
 }
 
@@ -132,7 +158,8 @@ func (p *pool) dequeue(j *job) {
 	default:
 		delete(p.last, j.target)
 	}
-	if j.readback == nil {
+	p.demote(j.before)
+	if j.readback == nil && j.before == nil {
 		j.target.EndUpload()
 	}
 	j.target.Queued.Add(-1)

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/internal/bump"
 	"example.com/vkframe/internal/door"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/fifo"
@@ -17,8 +19,8 @@ type Options struct {
 	// Cap is the most staging memory held, counting what the GPU has yet to read:
 	// 64 MiB by default, and at least 64 KiB. Readbacks have memory of their own.
 	Cap uint64
-	// FrameLimit is the most bytes sent for one frame, [Urgent] ones apart: 16 MiB
-	// by default, and at least 4 KiB.
+	// FrameLimit is the most bytes sent for one frame: 16 MiB by default, and at
+	// least 4 KiB. [Urgent] bytes count toward it, but it never holds them back.
 	FrameLimit uint64
 }
 
@@ -55,13 +57,14 @@ type pool struct {
 
 	flyingRooms fifo.Queue[flying[room]]
 	flyingJobs  fifo.Queue[flying[*job]]
+	reaped      uint64                 // the last batch to have left those two
 	readbacks   map[*Readback]struct{} // those that hold memory
+	litter      []flying[memory.Allocation]
 
 	spent     uint64    // of the frame's limit
 	lastFrame time.Time // when one last began or ended
-	hurry     int       // calls that want everything sent now
 	changed   chan struct{}
-	callers   sync.WaitGroup // inside a source, or allocating
+	callers   sync.WaitGroup // inside a source, allocating or freeing
 	stats     Stats
 }
 
@@ -105,6 +108,40 @@ func (p *pool) wake() {
 	}
 }
 
+// unlock lets the lock go, and frees the memory that was discarded under it, since
+// freeing may call the engine. After Stop, that is left to Close.
+func (p *pool) unlock() {
+	if p.closed || len(p.litter) == 0 {
+		p.mu.Unlock()
+		return
+	}
+	litter := p.litter
+	p.litter = nil
+	p.callers.Add(1)
+	defer p.callers.Done()
+	p.mu.Unlock()
+	p.free(litter)
+}
+
+// discard has unlock free an allocation, once a batch is done.
+func (p *pool) discard(al memory.Allocation, batch uint64) {
+	p.litter = append(p.litter, flying[memory.Allocation]{al, batch})
+}
+
+func (p *pool) free(litter []flying[memory.Allocation]) {
+	q := p.hub.Queue
+	for _, l := range litter {
+		q.Report(q.Retire(discarded{p.hub, l.what}, queue.Stamp{Batch: l.batch}, 0))
+	}
+}
+
+type discarded struct {
+	hub *transfer.Hub
+	al  memory.Allocation
+}
+
+func (d discarded) Retire() error { return d.hub.Free(d.al) }
+
 // grow adds a chunk, if the cap allows. The lock is held, and is let go meanwhile.
 func (p *pool) grow() (grown bool, err error) {
 	if !p.rooms.order() {
@@ -114,23 +151,40 @@ func (p *pool) grow() (grown bool, err error) {
 	p.mu.Unlock()
 	defer func() {
 		p.mu.Lock()
-		err = cmp.Or(p.rooms.deliver(c), err)
-		grown = err == nil
-		p.wake()
+		if refused := p.rooms.deliver(c); refused != nil {
+			p.discard(c.memory, 0)
+			err = refused
+		}
+		// Waking after a failure would make the waiters spin on the allocator.
+		if grown = err == nil; grown {
+			p.wake()
+		}
 	}()
 	c, err = p.rooms.fetch()
 	return
 }
 
-// Collect frees the rooms, and finishes the transfers, that the GPU is done with.
+// Collect reaps, and drops the transfers of released targets. A batch would drop them
+// too, but none may be sent for a long time.
 func (p *pool) Collect() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	defer p.unlock()
 	p.reap()
+	for priority := Urgent; priority >= Background; priority-- {
+		var next *job
+		for j := p.lines[priority-Background].first; j != nil; j = next {
+			next = j.next
+			if err := j.target.Wanted(); err != nil {
+				p.fail(j, err)
+			}
+		}
+	}
 }
 
+// reap frees the rooms, and finishes the transfers, that the GPU was seen to be done with.
 func (p *pool) reap() {
 	done := p.hub.Queue.Done().Batch
+	p.reaped = done
 	for !p.closed && p.flyingRooms.Len() > 0 && p.flyingRooms.At(0).batch <= done {
 		p.rooms.free(p.flyingRooms.Pop().what)
 		p.wake()
@@ -140,20 +194,30 @@ func (p *pool) reap() {
 	}
 }
 
-// Trim also gives back every empty chunk.
+// Trim reaps, and gives back every empty chunk.
 func (p *pool) Trim() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.reap()
-	p.rooms.shrink(0)
+	defer p.unlock()
+	// If it is the pool that is short of memory, it would trade one chunk for another
+	// without end.
+	if p.reap(); p.rooms.ordered == 0 {
+		p.shrink(0)
+	}
+}
+
+func (p *pool) shrink(idle int) {
+	p.rooms.shrink(idle, func(al memory.Allocation) { p.discard(al, 0) })
+	if p.rooms.reserved == 0 {
+		p.spare = nil // a burst may have left a great many
+	}
 }
 
 // NextFrame renews the limit, and lets idle chunks go.
 func (p *pool) NextFrame() {
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	defer p.unlock()
 	p.reap()
-	p.rooms.shrink(idleFrames)
+	p.shrink(bump.IdleFrames)
 	p.stats.FrameBytes, p.spent = p.spent, 0
 }
 
@@ -177,7 +241,6 @@ func (p *pool) Stop() {
 // failed to finish.
 func (p *pool) Close(lost error) {
 	p.mu.Lock()
-	defer p.mu.Unlock()
 	for p.flyingJobs.Len() > 0 {
 		j := p.flyingJobs.Pop().what
 		j.err = lost
@@ -188,29 +251,9 @@ func (p *pool) Close(lost error) {
 	}
 	p.rooms.space.Reset()
 	p.rooms.live = 0
-	p.rooms.shrink(0)
-}
-
-// Stats describes staging.
-type Stats struct {
-	// Live is the bytes that are staged, in flight or not. Reserved never exceeds Cap.
-	Live, PeakLive, Reserved, PeakReserved, Cap uint64
-	// Spilled is the bytes of uploads that wait outside the pool.
-	Spilled uint64
-	// Waiting counts the transfers that have not been sent in full.
-	Waiting int
-	// FrameBytes were sent for the last frame.
-	FrameBytes uint64
-	// Totals: bytes uploaded through the pool, written directly, and read back.
-	Uploaded, Direct, ReadBack uint64
-	Batches                    uint64
-}
-
-func (p *pool) Stats() Stats {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	s, r := p.stats, &p.rooms
-	s.Live, s.PeakLive, s.Reserved, s.PeakReserved, s.Cap = r.live, r.peak, r.reserved, r.summit, r.limit
-	s.Spilled, s.Batches = p.spilled, p.hub.Batches()
-	return s
+	p.shrink(0)
+	litter := p.litter
+	p.litter = nil
+	p.mu.Unlock()
+	p.free(litter)
 }

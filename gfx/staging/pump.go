@@ -1,6 +1,7 @@
 package staging
 
 import (
+	"cmp"
 	"time"
 
 	"example.com/vkframe/internal/fault"
@@ -19,25 +20,33 @@ func (p *pool) Pump(seal uint64) error {
 
 // Flush sends everything that the pool has room for.
 func (p *pool) Flush() error {
+	_ = p.hub.Queue.Poll() // with no frame loop nothing else may; a lost device shows below
 	_, err := p.pump(false, 0)
 	return err
 }
 
 // pump reports whether anything left the lines.
 func (p *pool) pump(limited bool, seal uint64) (progress bool, err error) {
-	p.mu.Lock()
-	idle := p.stats.Waiting == 0
-	if p.spilled > 0 && !p.closed {
-		p.makeRoom(limited)
-	}
-	p.mu.Unlock()
 	switch {
-	case !idle:
+	case p.prepare(limited):
 		err = p.hub.Run(func(b *transfer.Batch) { progress = p.script(b, limited) }, seal)
-	case seal != 0 || p.hub.Busy():
+		p.mu.Lock()
+		p.unlock() // for what the script discarded under the hub's lock
+	case seal != 0 || !limited || p.hub.Busy():
+		// This also waits for a batch that another goroutine has taken from the lines.
 		err = p.hub.Run(nil, seal)
 	}
 	return progress, err
+}
+
+// prepare reports whether there is anything in line.
+func (p *pool) prepare(limited bool) bool {
+	p.mu.Lock()
+	defer p.unlock()
+	if p.spilled > 0 && !p.closed {
+		p.makeRoom(limited)
+	}
+	return p.stats.Waiting > 0
 }
 
 // makeRoom grows the pool for spilled pieces, which cannot be done once the batch is
@@ -85,7 +94,7 @@ func (p *pool) script(b *transfer.Batch, limited bool) (progress bool) {
 
 // advance adds a job's pieces to the batch. It reports false if the limit stops it.
 func (p *pool) advance(b *transfer.Batch, j *job, limited bool) bool {
-	err := j.target.Wanted()
+	err := cmp.Or(p.hub.Queue.Err(), j.target.Wanted())
 	for err == nil && j.pieces.Len() > 0 {
 		pc := j.pieces.At(0)
 		if limited && p.spent+pc.Size > p.frameLimit {

@@ -15,9 +15,11 @@ import (
 )
 
 // Readback is the ticket of a copy from the GPU. It sees the uploads that were made
-// before it and the frames that were submitted before it, and not the open frame. It
-// holds mapped memory until Wait has the data, or until Cancel. It is safe for
-// concurrent use.
+// before it and the frames that were submitted before it. It sees no later frame, nor
+// the open one, unless it has to wait for such an upload to be read or find room.
+//
+// Keep what it reads alive until it is ready. It holds mapped memory until Wait has
+// the data, or until Cancel or Close. It is safe for concurrent use.
 type Readback struct {
 	ticket Ticket
 	parts  []part
@@ -123,7 +125,7 @@ func (r *Readback) Wait(ctx context.Context) ([]byte, error) {
 	}
 	p := r.ticket.pool
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	defer p.unlock()
 	switch {
 	case r.data != nil || r.err != nil:
 		return r.data, r.err
@@ -174,8 +176,9 @@ func (r *Readback) Cancel() {
 	r.ticket.Cancel()
 	p := r.ticket.pool
 	p.mu.Lock()
-	defer p.mu.Unlock()
+	defer p.unlock()
 	p.dropReadback(r, errCanceled)
+	p.finish(r.ticket.job) // nobody need wait for the GPU now
 }
 
 // dropReadback gives a readback its outcome, unless it has one, and then frees its
@@ -186,14 +189,6 @@ func (p *pool) dropReadback(r *Readback, why error) {
 	}
 	if _, holds := p.readbacks[r]; holds && r.readers == 0 && (r.data != nil || r.err != nil) {
 		delete(p.readbacks, r)
-		q := p.hub.Queue
-		q.Report(q.Retire(readbackMemory{p.hub, r.memory}, queue.Stamp{Batch: r.batch}, 0))
+		p.discard(r.memory, r.batch)
 	}
 }
-
-type readbackMemory struct {
-	hub *transfer.Hub
-	al  memory.Allocation
-}
-
-func (m readbackMemory) Retire() error { return m.hub.Free(m.al) }

@@ -5,7 +5,6 @@ import (
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/bump"
 	"example.com/vkframe/internal/door"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/transfer"
@@ -44,11 +43,11 @@ type room struct {
 const maxOddness = 32
 
 func (r *rooms) init(hub *transfer.Hub, limit uint64) {
-	const chunksPerPool, usualChunk = 8, 4 << 20
+	const chunksPerPool, usualChunk, largestChunk = 8, 4 << 20, 64 << 20
 	// Each piece starts an atom, so flushing it touches no other.
 	limits := &hub.Info.Limits
 	r.hub, r.limit, r.align = hub, limit, max(limits.NonCoherentAtomSize, min(limits.CopyAlignment, 256), 64)
-	r.chunkSize = min(limit/chunksPerPool, max(usualChunk, limit/(4*chunksPerPool)))
+	r.chunkSize = min(limit/chunksPerPool, max(usualChunk, limit/(4*chunksPerPool)), largestChunk)
 }
 
 func (r *rooms) take(size, multiple uint64) (room, bool) {
@@ -101,7 +100,6 @@ func (r *rooms) deliver(c *chunk) error {
 	}
 	region, err := r.space.AddRegion(r.chunkSize)
 	if err != nil {
-		r.hub.Queue.Report(r.hub.Free(c.memory))
 		return fault.New(fault.ErrOutOfMemory, "the staging pool cannot keep track of more memory: %w", err)
 	}
 	if int(region) == len(r.chunks) {
@@ -113,17 +111,15 @@ func (r *rooms) deliver(c *chunk) error {
 	return nil
 }
 
-// shrink frees the chunks that have been empty for more than idle calls.
-func (r *rooms) shrink(idle int) {
+// shrink gives up the chunks that have been empty for more than idle calls.
+func (r *rooms) shrink(idle int, discard func(memory.Allocation)) {
 	for i, c := range r.chunks {
 		if region := offset.Region(i); c != nil && r.space.Live(region) == 0 {
 			if c.idle++; c.idle > idle && r.space.RemoveRegion(region) == nil {
-				r.hub.Queue.Report(r.hub.Free(c.memory))
+				discard(c.memory)
 				r.chunks[i] = nil
 				r.reserved -= r.chunkSize
 			}
 		}
 	}
 }
-
-const idleFrames = bump.IdleFrames

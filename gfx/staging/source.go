@@ -54,12 +54,16 @@ func Fill(size uint64, fill func(piece []byte, offset uint64) error) Source {
 }
 
 // Picture is an image of the size of the region, for one level and layer. It is
-// converted to the image's format, which is R, RGBA or BGRA with 8 bits or, for R
-// and RGBA, with 16. Colour values are stored unchanged, so choose an sRGB format
-// for colour and a UNORM one for data. Alpha comes out straight.
+// converted to the image's format, which must be R8G8B8A8, B8G8R8A8 or R8, each as
+// UNORM or SRGB, or else R16_UNORM or R16G16B16A16_UNORM.
+//
+// Colour values are stored unchanged, so choose an sRGB format for colour and a UNORM
+// one for data. Alpha comes out straight. A format of one channel gets the luma, or
+// the coverage of an [image.Alpha] or [image.Alpha16].
 func Picture(img image.Image) Source { return Source{kind: fromPicture, picture: img} }
 
-// PremultipliedPicture is Picture with the colour multiplied by alpha.
+// PremultipliedPicture is Picture with the stored colour values multiplied by alpha,
+// as package image/color does it: they are not made linear first.
 func PremultipliedPicture(img image.Image) Source {
 	return Source{kind: fromPicture, picture: img, premultiply: true}
 }
@@ -124,6 +128,14 @@ func (f *feed) write(dst []byte, p *piece) error {
 		}
 	}
 	return nil
+}
+
+// finish leaves a reader at the end of its data, past the last row's padding.
+func (f *feed) finish() error {
+	if f.kind != fromReader {
+		return nil
+	}
+	return f.readAt(nil, f.size)
 }
 
 func (f *feed) readAt(dst []byte, at uint64) error {

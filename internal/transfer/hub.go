@@ -131,54 +131,13 @@ func (h *Hub) doChores(b *Batch) {
 		r.listed = false
 		if r.wanted() {
 			b.claim(r)
-		} else {
-			r.dropCopies()
+		} else if copies := r.takeCopies(); copies != nil {
+			b.Number() // so that they are not freed here, under locks
+			h.retire(copies)
 		}
 		r.Unlock()
 	}
 	clear(h.doing)
-}
-
-// directStep bounds how long a direct write can hold up a frame's submission.
-const directStep = 1 << 20
-
-// WriteDirect copies as much as it can straight into a mapped buffer that the GPU
-// cannot be using, and returns how much.
-func (h *Hub) WriteDirect(r *Resource, at uint64, data []byte) (n int) {
-	for n < len(data) {
-		step := data[n:min(n+directStep, len(data))]
-		if !h.writeStep(r, at+uint64(n), step) {
-			break
-		}
-		n += len(step)
-	}
-	return n
-}
-
-func (h *Hub) writeStep(r *Resource, at uint64, data []byte) bool {
-	h.gate.RLock()
-	defer h.gate.RUnlock()
-	r.Lock()
-	defer r.Unlock()
-	// A flush of part of an atom could undo what the GPU wrote beside it.
-	if h.Queue.Err() != nil || r.Check() != nil || at+uint64(len(data)) > uint64(len(r.Bytes)) || !r.Coherent() || r.Queued.Load() != 0 || r.Filling() != 0 {
-		return false
-	}
-	inUse := queue.Stamp{Batch: r.lastBatch.Load()}
-	if r.framesMayUse() {
-		inUse.Frame = h.sealed.Load()
-	}
-	if !h.Queue.Reached(inUse) {
-		return false
-	}
-	copy(r.Bytes[at:], data)
-	return true
-}
-
-// framesMayUse reports whether a frame that is submitted may have the handle.
-func (r *Resource) framesMayUse() bool {
-	first := r.firstUse.Load()
-	return first != 0 && first <= r.Hub.sealed.Load()
 }
 
 // Quiesce waits for the transfer queue, once the main one is shut.
@@ -193,18 +152,19 @@ func (h *Hub) Quiesce() error {
 
 // Close destroys what the hub made. Both queues are idle.
 func (h *Hub) Close() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.seal(^uint64(0)) // which waits for any direct write
+	h.Seal(^uint64(0)) // which waits for any direct write
 	h.choresMu.Lock()
 	chores := h.chores
 	h.chores = nil
 	h.choresMu.Unlock()
 	for _, r := range chores {
 		r.Lock()
-		r.dropCopies()
+		copies := r.takeCopies()
 		r.Unlock()
+		h.retire(copies)
 	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
 	for _, k := range h.kits {
 		k.destroy(h.Queue.Device)
 	}

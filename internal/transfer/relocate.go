@@ -47,7 +47,7 @@ func (b *Batch) copyResized(r *Resource) {
 		b.copyBuffer(r, c.from, c.to, c.size)
 	}
 	r.Rare.filledBy = b.number
-	r.dropCopies()
+	b.hub.retire(r.takeCopies())
 }
 
 func (b *Batch) copyBuffer(r *Resource, from, to, size uint64) {
@@ -56,13 +56,18 @@ func (b *Batch) copyBuffer(r *Resource, from, to, size uint64) {
 	b.main = append(b.main, op{code: opCopyBuffer, src: from, dst: to, bytes: driver.BufferCopy{Size: size}})
 }
 
-// dropCopies retires the old storage of a buffer, which is locked.
-func (r *Resource) dropCopies() {
-	if x, q := r.Rare, r.Hub.Queue; x != nil {
-		for i := range x.copies {
-			q.Report(q.Retire(&x.copies[i], q.Now(), x.copies[i].size))
-		}
-		x.copies = nil
+// takeCopies empties the list of a resource, which is locked.
+func (r *Resource) takeCopies() (copies []resizeCopy) {
+	if r.Rare != nil {
+		copies, r.Rare.copies = r.Rare.copies, nil
+	}
+	return copies
+}
+
+// retire frees old storage once the work that has begun is done.
+func (h *Hub) retire(copies []resizeCopy) {
+	for i := range copies {
+		h.Queue.Report(h.Queue.Retire(&copies[i], h.Queue.Now(), copies[i].size))
 	}
 }
 

@@ -1,13 +1,3 @@
-// Package transfer is the GPU side of uploads, readbacks, resizes and moves. It
-// keeps what must be known about each resource, and turns requests into batches
-// with the right barriers, layouts and queue ownership.
-//
-// A batch is first a script in Go memory. If it cannot be submitted it is kept and
-// sent again, so no state is ever rolled back, and a frame is not submitted until
-// the script before it has gone.
-//
-// Locks are taken in this order: the hub's, package staging's, the hub's gate, a
-// resource's, then those of shared buffers and package memory.
 package transfer
 
 import (
@@ -15,10 +5,8 @@ import (
 	"sync/atomic"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/driver"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/queue"
 	"example.com/vkframe/internal/stack"
@@ -30,8 +18,8 @@ type Resource struct {
 	Hub   *Hub
 	Name  string
 	Image *Image // nil for a buffer
-	// MainOnly keeps it off the transfer queue, and Protected out of all batches.
-	MainOnly, Protected bool
+	// Protected keeps it out of all batches.
+	Protected bool
 
 	// Queued counts the transfers that are not yet in a batch.
 	Queued    atomic.Int32
@@ -42,6 +30,7 @@ type Resource struct {
 	sync.Mutex
 	Storage
 	Version  uint32
+	MainOnly bool // keeps it off the transfer queue
 	released bool
 	listed   bool   // among the hub's chores
 	lastUse  uint64 // the last frame that could use it, once released
@@ -75,53 +64,6 @@ func (r *Resource) Extras() *Rare {
 		r.Rare = new(Rare)
 	}
 	return r.Rare
-}
-
-// Image is what only an image has.
-type Image struct {
-	driver.ImageInfo
-	Resting vk.ImageLayout
-
-	// Under the resource's lock.
-	phase  phase
-	filled []uint64 // a bit for each level and layer
-	inline [1]uint64
-	usable atomic.Uint32 // how many of the smallest levels are filled
-
-	slot int // in the batch that last touched it
-}
-
-type phase uint8
-
-const (
-	undefined  phase = iota
-	onTransfer       // the transfer queue owns it, in the transfer-destination layout
-	resting          // the main queue owns it, in its resting layout
-)
-
-// LevelExtent returns the size of a mip level.
-func (m *Image) LevelExtent(level uint32) vk.Extent {
-	e := m.Extent
-	return vk.Extent{Width: max(e.Width>>level, 1), Height: max(e.Height>>level, 1), Depth: max(e.Depth>>level, 1)}
-}
-
-// Usable returns how many of the smallest levels have been filled.
-func (m *Image) Usable() uint32 { return m.usable.Load() }
-
-func (m *Image) markFilled(level, layer, layers uint32) {
-	if m.filled == nil {
-		if m.filled = m.inline[:]; m.Levels*m.Layers > 64 {
-			m.filled = make([]uint64, m.Levels*m.Layers/64+1)
-		}
-	}
-	for i := level*m.Layers + layer; layers > 0; i, layers = i+1, layers-1 {
-		m.filled[i/64] |= 1 << (i % 64)
-	}
-	end := (m.Levels - m.Usable()) * m.Layers
-	for end > 0 && m.filled[(end-1)/64]>>((end-1)%64)&1 != 0 {
-		end--
-	}
-	m.usable.Store(m.Levels - (end+m.Layers-1)/m.Layers)
 }
 
 // Init gives a new resource its handle.
@@ -220,40 +162,4 @@ func (r *Resource) LastBatch() uint64 { return r.lastBatch.Load() }
 // Coherent reports whether the mapping needs no flushes. The resource is locked.
 func (r *Resource) Coherent() bool {
 	return door.Open(r.Hub.Memory).Flags(r.Allocation)&vk.MemoryPropertyHostCoherent != 0
-}
-
-// Target is a resource, or one slice of a shared buffer. It is comparable.
-type Target struct {
-	*Resource
-	Slices       Slices // nil for a whole resource
-	Slice        offset.Handle
-	Base, Length uint64 // of the slice
-}
-
-// Slices is a shared buffer.
-type Slices interface {
-	// Wanted reports whether a slice is live, or was released after a frame.
-	Wanted(slice offset.Handle, frame uint64) bool
-}
-
-// Bytes returns the size of a buffer or slice, whose resource is locked.
-func (t Target) Bytes() uint64 {
-	if t.Slices != nil {
-		return t.Length
-	}
-	return t.Size
-}
-
-// Wanted returns an error if transfers to the target no longer matter.
-func (t Target) Wanted() error {
-	t.Lock()
-	defer t.Unlock()
-	return t.wantedLocked()
-}
-
-func (t Target) wantedLocked() error {
-	if !t.wanted() || t.Slices != nil && !t.Slices.Wanted(t.Slice, t.Hub.sealed.Load()) {
-		return fault.New(fault.ErrCanceled, "%w", fault.Stale("%q was released before its transfer was sent", t.Name))
-	}
-	return nil
 }

@@ -23,6 +23,9 @@ import (
 // commands lists the commands in the order that the help shows them.
 func commands() []command {
 	return []command{
+		infoCommand(),
+		replayCommand(),
+		soakCommand(),
 		viewCommand(),
 		diffCommand(),
 	}

@@ -1,0 +1,116 @@
+package soak
+
+import (
+	"fmt"
+
+	"example.com/vkframe/gfx"
+)
+
+// actor is a goroutine that owns resources: a lane or a loader.
+type actor struct {
+	*run
+	dice
+	tally
+	id int
+	// mayWait is set for a loader.
+	mayWait bool
+
+	resources []*resource
+	held      uint64 // their bytes
+	named     int
+	pin       pin
+	readbacks []readback
+
+	stats  gfx.Stats
+	reused []byte // lent to uploads, and overwritten as soon as they return
+}
+
+// mostResources keeps a run of small ones from slowing the frames.
+const mostResources = 300
+
+func (r *run) newActor(seed uint64, id int) actor {
+	return actor{run: r, dice: newDice(seed, uint64(1+id)), id: id}
+}
+
+// name returns a name that no other resource of the run has.
+func (a *actor) name(kind string) string {
+	a.named++
+	return fmt.Sprintf("%s %d.%d", kind, a.id, a.named)
+}
+
+// data returns bytes to write.
+func (a *actor) data(size uint64) []byte { return a.cut(a.noise.bytes, size) }
+
+// anySize is mostly small, and now and then larger than the staging pool.
+func (a *actor) anySize() uint64 {
+	switch {
+	case a.oneIn(100):
+		return 1 + a.Uint64N(a.largest)
+	case a.oneIn(3):
+		return a.size(min(64*kib, a.largest))
+	}
+	return 1 + a.Uint64N(a.largest/24)
+}
+
+// create makes a resource and mostly fills it. It returns nil if memory is short.
+func (a *actor) create() *resource {
+	r := oneOf(a.dice, a.newBuffer, a.newBuffer, a.newImage, a.newImage, a.newSlice)()
+	if r == nil {
+		return nil
+	}
+	a.adopt(r)
+	switch {
+	case a.oneIn(20):
+	case r.mapped && !a.oneIn(4):
+		a.writeMapped(r, r.whole())
+	default:
+		a.upload(r, r.whole())
+	}
+	return r
+}
+
+func (a *actor) adopt(r *resource) {
+	a.resources = append(a.resources, r)
+	a.held += r.size
+}
+
+// disown takes a resource out of the actor's hands.
+func (a *actor) disown() *resource {
+	r := takeOne(a.dice, &a.resources)
+	a.held -= r.size
+	if a.pin.resource == r {
+		a.unpin()
+	}
+	return r
+}
+
+// change does something to a resource. Frames see it before their own commands.
+func (a *actor) change(r *resource) {
+	a.poll(r)
+	if r.released {
+		return
+	}
+	switch roll := a.IntN(20); {
+	case roll < 2:
+		a.startReadback(r)
+	case roll < 5 && r.buffer != nil:
+		a.resize(r)
+	case roll == 5 && r.owned != nil:
+		a.repin(r)
+	case roll == 6 && len(r.uploads) > 0:
+		a.cancel(oneOf(a.dice, r.uploads...))
+	case roll < 16 && r.mapped && a.idle(r):
+		a.useMapping(r)
+	default:
+		a.upload(r, r.anyPart(a.dice))
+	}
+}
+
+func (a *actor) releaseAll() {
+	for _, r := range a.readbacks {
+		r.Cancel()
+	}
+	for len(a.resources) > 0 {
+		a.release(a.disown())
+	}
+}

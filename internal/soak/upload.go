@@ -1,0 +1,152 @@
+package soak
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/staging"
+)
+
+// order is an upload that is being put together.
+type order struct {
+	gfx.ImageUpload // a buffer's takes From and Priority from here too
+	// The upload leaves data in part. Its rows are gap bytes apart in data.
+	part part
+	data []byte
+	gap  uint64
+	// excuse is the error that the call may give.
+	excuse error
+}
+
+func (a *actor) upload(r *resource, p part) {
+	o := &order{part: p}
+	o.Priority = oneOf(a.dice, staging.Background, staging.Normal, staging.Normal, staging.High, staging.Urgent, staging.Urgent)
+	if r.texture != nil {
+		a.planImage(r, o)
+	} else {
+		o.data = a.data(p.size)
+		a.chooseSource(r, o, o.data)
+	}
+
+	ticket, err := a.send(r, o)
+	clear(a.reused)
+	a.reused = a.reused[:0]
+	w := &write{ticket: ticket}
+	r.contents.put(o.part, o.data, o.gap, w)
+	if err != nil {
+		if !a.excused(err, o.excuse) {
+			a.may(err, "upload to "+r.name)
+		}
+		a.lose(r, w)
+		return
+	}
+	r.uploads = append(r.uploads, w)
+	if a.oneIn(25) {
+		a.cancel(w)
+	} else if !r.released {
+		w.certain = a.goesWithFrame(ticket, o.Priority)
+	}
+}
+
+// excused reports whether an error was asked for, by the caller or by the run's end.
+func (a *actor) excused(err, excuse error) bool {
+	return excuse != nil && errors.Is(err, excuse) || a.stopping.Err() != nil && errors.Is(err, gfx.ErrCanceled)
+}
+
+func (a *actor) planImage(r *resource, o *order) {
+	t := r.texture
+	o.To, o.Region = t.Image, o.part.region
+	if t.writes++; t.writes == 1 {
+		t.startWhole = o.part.size == r.size
+	}
+	if a.oneIn(2) && (a.planPicture(t, o) || a.planMips(r, o)) {
+		return
+	}
+	size := o.part.size
+	switch {
+	case o.part.boxed() && a.oneIn(2):
+		o.gap = uint64(t.block.Bytes) * a.size(16)
+		o.RowPitch = o.part.rows[0].size + o.gap
+		size += o.gap * uint64(len(o.part.rows)-a.IntN(2)) // the last row's padding is optional
+		a.count("uploads", "with padded rows")
+	case !o.part.boxed() && a.oneIn(3):
+		o.SmallestFirst = true
+		slices.Reverse(o.part.rows)
+	}
+	o.data = a.dataFor(r, size)
+	a.chooseSource(r, o, o.data)
+}
+
+func (a *actor) send(r *resource, o *order) (ticket gfx.Ticket, err error) {
+	u := gfx.BufferUpload{To: r.target(), Offset: o.part.rows[0].at, From: o.From, Priority: o.Priority}
+	if !a.mayWait || a.oneIn(5) {
+		a.count("uploads", "by Upload")
+		if r.texture != nil {
+			return a.g.UploadImage(o.ImageUpload)
+		}
+		return a.g.UploadBuffer(u)
+	}
+	a.count("uploads", "by Stream")
+	err = patiently(a.stopping, func(ctx context.Context) (err error) {
+		if r.texture != nil {
+			ticket, err = a.g.StreamImage(ctx, o.ImageUpload)
+		} else {
+			ticket, err = a.g.StreamBuffer(ctx, u)
+		}
+		return err
+	})
+	return ticket, err
+}
+
+// goesWithFrame reports whether an upload is promised to the next frame that is
+// submitted: it has room in the pool, and no limit can hold it back.
+func (a *actor) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool {
+	limited := priority != staging.Urgent && a.options.Staging.FrameLimit != noLimit
+	if limited && !a.oneIn(30) {
+		return false
+	}
+	if a.g.ReadStats(&a.stats); a.stats.Staging.Spilled > 0 {
+		a.count("uploads", "into a full pool")
+		return false
+	}
+	if limited {
+		a.count("uploads", "flushed")
+	}
+	return (!limited || a.may(a.g.Flush(), "Flush")) && ticket.Err() == nil
+}
+
+func (a *actor) cancel(w *write) {
+	w.certain, w.excuse = false, gfx.ErrCanceled
+	w.ticket.Cancel()
+	a.count("uploads", "cancelled")
+}
+
+// lose gives up on a write. Pieces of it may still be in flight, until a frame that
+// has yet to begin is complete; one more may have begun than the run knows of.
+func (a *actor) lose(r *resource, w *write) {
+	w.failed, r.lastUse = true, a.frame.Load()+2
+}
+
+// poll notes which of a resource's uploads have ended. It never waits.
+func (a *actor) poll(r *resource) {
+	r.uploads = slices.DeleteFunc(r.uploads, func(w *write) bool {
+		if w.ticket.Ready() {
+			w.certain = true
+			return true
+		}
+		err := w.ticket.Err()
+		switch {
+		case err == nil:
+			return false
+		case a.excused(err, w.excuse), r.released && errors.Is(err, gfx.ErrCanceled):
+		case w.certain:
+			a.must(err, "a staged upload to "+r.name)
+		default:
+			a.may(err, "an upload to "+r.name)
+		}
+		a.lose(r, w)
+		return true
+	})
+}

@@ -15,7 +15,7 @@ func ExampleHandler() {
 	gpu := gfxtest.New(nil, gfxtest.Discrete()) // stands in for the engine's device
 	allocator, err := memory.New(gpu.Host(), memory.Options{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer allocator.Close()
 
@@ -28,7 +28,7 @@ func ExampleHandler() {
 	for _, path := range []string{"/debug/gpu", "/debug/gpu?get=dump", "/debug/gpu?get=profile"} {
 		response, err := server.Client().Head(server.URL + path)
 		if err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 		fmt.Println(path, response.Header.Get("Content-Type"))
 	}

@@ -21,24 +21,24 @@ import (
 )
 
 // render decodes what write draws, and saves it among the test's artifacts.
-func render(t *testing.T, write func(io.Writer) error) image.Image {
+func render(t *testing.T, write func(io.Writer) error) *image.RGBA {
 	var file bytes.Buffer
 	require.NoError(t, write(&file))
 	require.NoError(t, os.WriteFile(filepath.Join(t.ArtifactDir(), t.Name()+".png"), file.Bytes(), 0o666))
 	img, err := png.Decode(&file)
 	require.NoError(t, err)
-	return img
+	return img.(*image.RGBA)
 }
 
-func renderMap(t *testing.T, d *report.Dump) image.Image {
+func renderMap(t *testing.T, d *report.Dump) *image.RGBA {
 	return render(t, func(w io.Writer) error { return WriteMap(w, d) })
 }
 
 // pixels counts those of one colour in a rectangle.
-func pixels(img image.Image, r image.Rectangle, c color.RGBA) (n int) {
+func pixels(img *image.RGBA, r image.Rectangle, c color.RGBA) (n int) {
 	for y := r.Min.Y; y < r.Max.Y; y++ {
 		for x := r.Min.X; x < r.Max.X; x++ {
-			if img.At(x, y) == c {
+			if img.RGBAAt(x, y) == c {
 				n++
 			}
 		}

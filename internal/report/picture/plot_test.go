@@ -12,7 +12,7 @@ import (
 
 var plotArea = image.Rect(plotLeft, plotTop, right, plotBottom)
 
-func renderPlot(t *testing.T, samples []Sample) image.Image {
+func renderPlot(t *testing.T, samples []Sample) *image.RGBA {
 	return render(t, func(w io.Writer) error { return WritePlot(w, "a\ntrace", samples) })
 }
 

@@ -92,8 +92,11 @@ func checkHeader(r io.ReadSeeker) error {
 	if err != nil {
 		return err
 	}
-	if c.Width < 1 || c.Height < 1 || c.Width > MaxPixels/c.Height {
-		return fmt.Errorf("%dx%d is not between 1 and %d pixels", c.Width, c.Height, MaxPixels)
+	if c.Width < 1 || c.Height < 1 {
+		return errors.New("the picture is empty")
+	}
+	if c.Width > MaxPixels/c.Height {
+		return fmt.Errorf("%dx%d is too large: the limit is %d pixels", c.Width, c.Height, MaxPixels)
 	}
 	_, err = r.Seek(0, io.SeekStart)
 	return err

@@ -55,7 +55,8 @@ func (c *recorder) end() error {
 func (c *recorder) beginPass(f *framebuffer) {
 	c.pass = f.pass
 	area := vkapi.Rect2D{Extent: vkapi.Extent2D{Width: uint32(f.size.X), Height: uint32(f.size.Y)}}
-	clears := []vkapi.ClearValue{vkapi.ClearColor(0.1, 0.2, 0.24, 1), vkapi.ClearDepthStencil(0, 0)}
+	deep := vkapi.ClearColor(0.1, 0.2, 0.24, 1)
+	clears := []vkapi.ClearValue{deep, vkapi.ClearDepthStencil(0, 0), deep}
 	c.api.CmdBeginRenderPass(c.cmd, &vkapi.RenderPassBeginInfo{
 		SType:      vkapi.StructureTypeRenderPassBeginInfo,
 		RenderPass: f.pass.handle, Framebuffer: f.handle, RenderArea: area,

@@ -60,6 +60,8 @@ func (l *lane) changeResources() (touched []*resource) {
 	switch {
 	case season == calm && !l.oneIn(4):
 		tries = 0
+	case season == squeezed && l.held < season.share(l.room):
+		tries += 4
 	case l.held < season.share(l.room) && len(l.resources) < mostResources:
 		tries += 2
 	}
@@ -71,6 +73,9 @@ func (l *lane) changeResources() (touched []*resource) {
 	if len(l.resources) == 0 {
 		return touched
 	}
+	if l.oneIn(200) {
+		touched = append(touched, l.flood()...)
+	}
 	r := oneOf(l.dice, l.resources...)
 	if len(touched) > 0 && l.oneIn(4) {
 		r = oneOf(l.dice, touched...)
@@ -79,6 +84,20 @@ func (l *lane) changeResources() (touched []*resource) {
 		l.change(r)
 	}
 	return append(touched, r)
+}
+
+// flood uploads more than the staging pool holds, and returns the last few targets.
+func (l *lane) flood() (targets []*resource) {
+	const most, shown = 100, 4
+	for sent := uint64(0); sent < l.options.Staging.Cap && len(targets) < most; {
+		r := oneOf(l.dice, l.resources...)
+		if targets = append(targets, r); !r.released {
+			l.upload(r, r.whole())
+			sent += r.size
+		}
+	}
+	l.count("uploads", "floods")
+	return targets[max(len(targets)-shown, 0):]
 }
 
 // useResources has the frame write to one resource and read several.

@@ -17,7 +17,7 @@ func (r *run) watchPressure() {
 	r.must(err, "Watch")
 }
 
-// squeeze caps each heap at what it holds, so that memory runs out on any device.
+// squeeze caps each heap at what is live in it, so that memory runs out on any device.
 func (e *engine) squeeze(on bool) {
 	if e.dropBallast(); on {
 		e.takeBallast()
@@ -26,7 +26,7 @@ func (e *engine) squeeze(on bool) {
 	for i, heap := range e.stats.Memory.Heaps {
 		var limits memory.Limits
 		if on {
-			limits.Cap = max(heap.Reserved, 1)
+			limits.Cap = max(heap.Live, 1)
 		}
 		e.must(e.g.Memory().SetLimits(i, limits), "SetLimits")
 	}

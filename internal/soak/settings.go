@@ -35,7 +35,7 @@ func drawSettings(d dice, budget uint64) settings {
 	o := &s.options
 	o.FramesInFlight = oneOf(d, 2, 2, 3, 4)
 	o.Buffers.RingSize = oneOf[uint64](d, 16*kib, 64*kib)
-	o.Staging.Cap = max(min(oneOf[uint64](d, 1*mib, 4*mib, 16*mib), budget/8), 64*kib)
+	o.Staging.Cap = max(min(oneOf[uint64](d, 1*mib, 4*mib, 2*mib), budget/8), 64*kib)
 	o.Staging.FrameLimit = oneOf[uint64](d, 1*mib, 4*mib, noLimit)
 	o.Compaction.MaxBytes = oneOf[uint64](d, 0, 1*mib)
 	o.Memory.Growth = oneOf(d, nil, memory.Fixed(2*mib), memory.Fixed(512*kib).Grow(1.5, 4*mib))

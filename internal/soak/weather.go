@@ -47,7 +47,7 @@ func (e *engine) changeWeather() {
 	if old.season == clearing {
 		e.compact()
 	}
-	w := &weather{spell: old.spell + 1, until: e.frame.Load() + 15 + e.Uint64N(20), season: season(old.spell) % seasons}
+	w := &weather{spell: old.spell + 1, until: e.frame.Load() + 15 + e.Uint64N(15), season: season(old.spell) % seasons}
 	w.loading = w.season == filling || w.season != calm && e.oneIn(2)
 	e.weather.Store(w)
 	e.g.SetCompaction(w.season != clearing)

@@ -41,10 +41,11 @@ func (a *actor) name(kind string) string {
 // data returns bytes to write.
 func (a *actor) data(size uint64) []byte { return a.cut(a.noise.bytes, size) }
 
-// anySize is mostly small, and now and then larger than the staging pool.
+// anySize is mostly small, and now and then larger than the staging pool. Large ones
+// are common while the heaps are capped, so that memory does run out.
 func (a *actor) anySize() uint64 {
 	switch {
-	case a.oneIn(100):
+	case a.oneIn(100), a.weather.Load().season == squeezed && a.oneIn(12):
 		return 1 + a.Uint64N(a.largest)
 	case a.oneIn(3):
 		return a.size(min(64*kib, a.largest))

@@ -214,26 +214,31 @@ func (r *rig) arrived(b *gfx.Buffer, data []byte) bool {
 	return string(r.gpu.ReadBuffer(b.Handle())[:len(data)]) == string(data)
 }
 
-// draw stands for an engine's use of a buffer: it records a copy of it. The function
-// returns what the copy saw, once the frame is complete.
-func (r *rig) draw(from vk.Buffer, at, size uint64) (gfx.Submission, func() []byte) {
+// copy records work for a frame that fills one buffer from another.
+func (r *rig) copy(from vk.Buffer, at uint64, to *gfx.Buffer) gfx.Submission {
 	r.t.Helper()
 	device, err := driver.Connect(r.Host())
 	r.NoError(err)
-	to, err := r.NewBuffer(gfx.BufferDesc{Name: "seen", Size: size, Intent: memory.Readback})
-	r.NoError(err)
-	r.owned = append(r.owned, to)
 	c, err := device.CreateCommands(r.Host().QueueFamily)
 	r.NoError(err)
+	r.NoError(r.Defer(func() { device.DestroyCommands(c) }))
 	r.NoError(device.BeginCommands(c))
-	device.CmdCopyBuffer(c.Buffer, from, to.Handle(), driver.BufferCopy{SrcOffset: at, Size: size})
+	device.CmdCopyBuffer(c.Buffer, from, to.Handle(), driver.BufferCopy{SrcOffset: at, Size: to.Size()})
 	device.CmdBarrier(c.Buffer, driver.Barrier{
 		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageHost, DstAccess: driver.AccessHostRead,
 	})
 	r.NoError(device.EndCommands(c))
-	return gfx.Submission{Commands: []vk.CommandBuffer{c.Buffer}}, func() []byte {
+	return gfx.Submission{Commands: []vk.CommandBuffer{c.Buffer}}
+}
+
+// draw stands for a frame's use of a buffer. The function waits, and returns what it saw.
+func (r *rig) draw(from vk.Buffer, at, size uint64) (gfx.Submission, func() []byte) {
+	r.t.Helper()
+	to, err := r.NewBuffer(gfx.BufferDesc{Name: "seen", Size: size, Intent: memory.Readback})
+	r.NoError(err)
+	r.owned = append(r.owned, to)
+	return r.copy(from, at, to), func() []byte {
 		r.idle()
-		device.DestroyCommands(c)
 		r.NoError(to.Invalidate(0, size))
 		seen, err := to.Map(0, size)
 		r.NoError(err)

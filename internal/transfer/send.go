@@ -11,6 +11,8 @@ type kit struct {
 	main, side driver.Commands
 	handover   vk.Semaphore
 	sideSent   bool
+	sideFence  vk.Fence // see watchSide
+	watched    bool     // sideFence was submitted, and has not been reset
 	batch      uint64
 
 	// Lists for the driver, kept here to spare the collector.
@@ -36,6 +38,9 @@ func (k *kit) destroy(device driver.Device) {
 	}
 	if k.handover != 0 {
 		device.DestroySemaphore(k.handover)
+	}
+	if k.sideFence != 0 {
+		device.DestroyFence(k.sideFence)
 	}
 }
 
@@ -86,6 +91,10 @@ func (h *Hub) sendSide(k *kit, b *Batch) (err error) {
 			return q.Check("vkCreateSemaphore", err)
 		}
 	}
+	fence, err := h.watchSide(k)
+	if err != nil {
+		return q.Check("prepare the transfer queue's fence", err)
+	}
 	if err := h.begin(&k.side, host.TransferQueueFamily); err != nil {
 		return err
 	}
@@ -104,8 +113,37 @@ func (h *Hub) sendSide(k *kit, b *Batch) (err error) {
 	}
 	k.commands[0], k.signal[0] = cmd, k.handover
 	return q.Check("submit to the transfer queue", queue.Locked(host.TransferQueueLock, func() error {
-		return device.Submit(host.TransferQueue, driver.Submission{Commands: k.commands[:], Signal: k.signal[:]}, 0)
+		err := device.Submit(host.TransferQueue, driver.Submission{Commands: k.commands[:], Signal: k.signal[:]}, fence)
+		k.watched = k.watched || err == nil
+		return err
 	}))
+}
+
+// watchSide polls the transfer queue's own fences, and returns k's if it is free. The
+// main queue's fences prove as much, but synchronization validation does not follow
+// them across the semaphore, and would take each reuse of memory for a race.
+func (h *Hub) watchSide(k *kit) (_ vk.Fence, err error) {
+	device := h.Queue.Device
+	for _, other := range h.kits {
+		if !other.watched {
+			continue
+		}
+		done, err := device.WaitFence(other.sideFence, 0)
+		if done {
+			err = device.ResetFence(other.sideFence)
+		}
+		if err != nil {
+			return 0, err
+		}
+		other.watched = !done
+	}
+	if k.watched {
+		return 0, nil
+	}
+	if k.sideFence == 0 {
+		k.sideFence, err = device.CreateFence()
+	}
+	return k.sideFence, err
 }
 
 // handOver records one half of the transfer of ownership to the main queue.
@@ -117,7 +155,7 @@ func (h *Hub) handOver(cmd vk.CommandBuffer, b *Batch, half driver.Barrier) {
 	}
 }
 
-// sendMain is also what gives the transfer queue's part a fence.
+// sendMain's fence covers the transfer queue's part too.
 func (h *Hub) sendMain(k *kit, b *Batch) error {
 	q, device := h.Queue, h.Queue.Device
 	if err := h.begin(&k.main, q.Host.QueueFamily); err != nil {

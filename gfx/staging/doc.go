@@ -25,5 +25,7 @@
 // # Without a frame loop
 //
 // Waiting for a ticket, or for room, sends batches itself once no frame has begun or
-// ended for 100 ms. With a Host.QueueLock it does so at once, within the frame's limit.
+// ended for 100 ms, and so does polling a ticket. With a Host.QueueLock a wait does so
+// at once, within the frame's limit. Supply that lock if one goroutine may wait or poll
+// while another submits or presents by itself.
 package staging

@@ -31,6 +31,7 @@ const (
 	mostCap           = 1 << 36
 	leastFrameLimit   = 4 << 10
 	largestPiece      = 4 << 20
+	pieceStep         = 256 // so that a Fill can write whole values
 )
 
 // Pool is this package's part of a gfx.Context, whose methods are the way to use it.
@@ -81,7 +82,7 @@ func (p *pool) Init(hub *transfer.Hub, opts Options) error {
 		return fault.Invalid("the staging Cap must be from 64 KiB to 64 GiB, and FrameLimit at least 4 KiB")
 	}
 	p.rooms.init(hub, limit)
-	p.pieceLimit = min(p.rooms.chunkSize, p.frameLimit, largestPiece)
+	p.pieceLimit = min(p.rooms.chunkSize, p.frameLimit, largestPiece) &^ (pieceStep - 1)
 	p.last, p.readbacks = map[transfer.Target]*job{}, map[*Readback]struct{}{}
 	return nil
 }

@@ -48,7 +48,8 @@ func Reader(r io.Reader, size uint64) Source { return Source{kind: fromReader, s
 
 // Fill is size bytes that a function writes straight into staging memory. It is
 // called for each piece, in any order, with the piece's offset in the data. It must
-// write all of the piece, read none, and not keep it.
+// write all of the piece, read none, and not keep it. Pieces start at a multiple of 256
+// bytes for a buffer, and at a texel or block for an image.
 func Fill(size uint64, fill func(piece []byte, offset uint64) error) Source {
 	return Source{kind: fromFill, size: size, fill: fill}
 }

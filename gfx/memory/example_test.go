@@ -15,7 +15,7 @@ import (
 func exampleAllocator(opts memory.Options) *memory.Allocator {
 	a, err := memory.New(gfxtest.New(nil, gfxtest.Discrete()).Host(), opts)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	return a
 }
@@ -25,11 +25,11 @@ func Example() {
 
 	a, err := memory.New(host, memory.Options{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	buffer, camera, err := a.CreateBuffer(memory.UniformBuffer("camera", 256))
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	err = camera.Write(0, []byte("view and projection")) // copies, and flushes if need be
 	a.NextFrame()                                        // once a frame
@@ -53,7 +53,7 @@ func ExamplePolicy() {
 		Policy: memory.Policy{Access: memory.RandomAccess}, // the CPU reads it too
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	info, err := heights.Info()
 	fmt.Println(info.Flags, len(info.Bytes), err)
@@ -71,12 +71,12 @@ func ExampleAllocator_NewPool() {
 		MinPages: 1,
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	terrain := memory.GeometryBuffer("terrain", 6<<20)
 	terrain.Pool = level
 	if _, _, err := a.CreateBuffer(terrain); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Println(level.Stats().Reserved>>20, "MiB")
 
@@ -92,7 +92,7 @@ func ExampleAllocator_SetRules() {
 	defer a.Close()
 	menus, err := a.NewPool(memory.BufferPool("menus"))
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 
 	err = a.SetRules(memory.Rule{
@@ -100,11 +100,11 @@ func ExampleAllocator_SetRules() {
 		Pool:  menus,
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	for _, name := range []string{"ui/button", "terrain"} {
 		if _, _, err := a.CreateBuffer(memory.GeometryBuffer(name, 1024)); err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 	}
 	fmt.Println(menus.Stats().Allocations)
@@ -122,11 +122,11 @@ func ExampleRequest_Join() {
 	forFog, err2 := a.ImageRequest(fog)
 	both, err3 := forBloom.Join(forFog)
 	if err := errors.Join(err1, err2, err3); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	shared, err := a.Allocate(both)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer shared.Free() // destroys both images
 	bloomImage, err1 := shared.CreateImage(0, bloom)
@@ -147,7 +147,7 @@ func ExampleAllocator_Watch() {
 		}
 	})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer stop()
 
@@ -196,7 +196,7 @@ func ExampleOptions_evict() {
 	for range 10 {
 		_, tile, err := a.CreateBuffer(memory.StorageBuffer("tile", 300<<20))
 		if err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 		oldestFirst = append(oldestFirst, tile)
 	}

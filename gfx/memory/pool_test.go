@@ -281,7 +281,7 @@ func TestBatchesAreAllOrNothing(t *testing.T) {
 			assert.Equal(t, requests[i].Size, r.info(al).Size)
 		}
 		r.free(out[3])
-		assert.ErrorIs(t, r.FreeAll(append(out, memory.Allocation{})), memory.ErrStale)
+		assert.ErrorIs(t, r.FreeAll(slices.Concat(out, []memory.Allocation{{}})), memory.ErrStale)
 		assert.NoError(t, r.Close(), "the rest were freed")
 	})
 }

@@ -14,7 +14,8 @@ func render(ctx context.Context, host gfx.Host, engine *engine, vertices []byte)
 	g := must(gfx.Attach(host, gfx.Options{})) // host: the engine's device and queue
 
 	mesh := must(g.NewBuffer(gfx.BufferDesc{Size: uint64(len(vertices)), Usage: vk.BufferUsageVertex}))
-	must(g.Upload(mesh, 0, vertices)) // from any goroutine; never waits
+	ticket := must(g.Upload(mesh, 0, vertices)) // from any goroutine; never waits
+	check(ticket.Wait(ctx))                     // or go on drawing until ticket.Ready()
 
 	for engine.Running() {
 		f := must(g.BeginFrame(ctx)) // waits for a slot, recycles, compacts, uploads

@@ -45,3 +45,15 @@ func TestTextureArrivesWholeThroughASmallPool(t *testing.T) {
 		require.NoError(t, texture.Release())
 	})
 }
+
+func TestLostDeviceStopsTheLoop(t *testing.T) {
+	device := gfxtest.New(t, gfxtest.Discrete())
+	g, err := gfx.Attach(device.Host(), options)
+	require.NoError(t, err)
+	texture, err := newTexture(g)
+	require.NoError(t, err)
+
+	device.Fail(gfxtest.CallSubmit, 3, vk.ErrorDeviceLost)
+	require.ErrorIs(t, run(t.Context(), g, texture, func(uint64, uint32) {}), gfx.ErrDeviceLost)
+	require.ErrorIs(t, g.Close(), gfx.ErrDeviceLost) // and everything is freed all the same
+}

@@ -156,7 +156,7 @@ func (g *gpu) checkSemaphores(family uint32, s driver.Submission) bool {
 		case sem == nil:
 		case !sem.signalled || waitsFor(s.Wait[:i], w.Semaphore):
 			g.violate("%v is awaited with no signal submitted", sem)
-		case !stagesAllowed(family, w.Stage) || w.Stage&vk.PipelineStageHost != 0:
+		case w.Stage != 0 && !stagesAllowed(family, w.Stage) || w.Stage&vk.PipelineStageHost != 0:
 			g.violate("%v is awaited at stages %#x, which family %d cannot do", sem, uint32(w.Stage), family)
 		default:
 			continue

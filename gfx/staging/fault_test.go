@@ -113,6 +113,24 @@ func TestABatchThatIsRefusedGoesBeforeTheFrame(t *testing.T) {
 	}
 }
 
+func TestABatchThatIsRefusedKeepsItsTargetsAlive(t *testing.T) {
+	bubble(t, gfxtest.Immediate, usual, func(r *rig) {
+		f := r.begin()
+		b := r.queued(staging.Normal)[0]
+		handle := b.Handle()
+		r.NoError(b.Release())
+		r.gpu.Fail(gfxtest.CallSubmit, 1, 0)
+		r.Error(f.Submit(gfx.Submission{}))
+		r.NoError(f.Abort())
+		r.NoError(r.Collect())
+		_, alive := r.gpu.Buffer(handle)
+		r.True(alive)
+		r.idle()
+		_, alive = r.gpu.Buffer(handle)
+		r.False(alive)
+	})
+}
+
 // cramped has host memory for so many chunks of 4 MiB.
 func cramped(chunks uint64) gfxtest.Config {
 	return gfxtest.Config{

@@ -37,6 +37,7 @@ type job struct {
 	before, after *job // for the same target
 	inLine        bool
 	follows       bool
+	shrinks       uint32 // of the target, when the job was made
 
 	pieces   fifo.Queue[piece] // those that are staged come first
 	unstaged int
@@ -103,6 +104,7 @@ func (p *pool) enqueue(t transfer.Target, priority Priority) *job {
 	p.last[t] = j
 	p.lineOf(j).push(j)
 	t.Queued.Add(1)
+	j.shrinks = t.Shrinks.Load()
 	p.stats.Waiting++
 	return j
 }

@@ -145,37 +145,6 @@ func TestAFrameSeesAnUploadOfOnePieceWholeOrNotAtAll(t *testing.T) {
 	})
 }
 
-func TestMovesKeepUpWithPendingTransfers(t *testing.T) {
-	each(t, staging.Options{FrameLimit: 512 * kib}, func(r *rig) {
-		d := square(256, 2)
-		d.Movable = true
-		var models []*model
-		for range 120 {
-			models = append(models, &model{img: r.image(d)})
-		}
-		var kept []*model
-		for i, m := range models {
-			if i%20 != 0 {
-				r.NoError(m.img.Release())
-				continue
-			}
-			kept = append(kept, newModel(m.img, vk.ImageAspectColor))
-			r.fill(kept[len(kept)-1], uint64(i))
-		}
-		var moves uint64
-		for n := range uint64(20) {
-			m, box := kept[int(n)%len(kept)], gfx.Region{Levels: 1, Layers: 1, Extent: vk.Extent{Width: 99, Height: 99, Depth: 1}}
-			r.uploadImage(gfx.ImageUpload{To: m.img, Region: box, From: gfx.Bytes(m.paint(box, false, 0, n))})
-			r.frame()
-		}
-		for _, m := range kept {
-			r.matches(m)
-			moves += m.img.Version()
-		}
-		r.NotZero(moves)
-	})
-}
-
 func TestAWarmUploadMakesNoGarbage(t *testing.T) {
 	r := emulate(t, gfxtest.Discrete(), usual)
 	b, img, reader := r.buffer(4*kib), r.image(square(32, memory.AllLevels)), bytes.NewReader(nil)

@@ -106,7 +106,7 @@ func (p *pool) advance(b *transfer.Batch, j *job, limited bool) bool {
 				break
 			}
 		}
-		if pc.Follows = j.follows; j.readback != nil {
+		if pc.Follows, pc.Shrinks = j.follows, j.shrinks; j.readback != nil {
 			err = b.Read(j.target, &pc.Piece)
 		} else if err = b.Write(j.target, &pc.Piece); err == nil {
 			p.spent += pc.Size

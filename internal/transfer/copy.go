@@ -18,6 +18,8 @@ type Piece struct {
 	// Follows is set if another transfer to the same target was waiting when this
 	// one was made.
 	Follows bool
+	// Shrinks is the resource's count when the transfer was made.
+	Shrinks uint32
 	// Fills is set on the last piece of a level.
 	Fills       bool
 	Layer, Span uint32 // the layers of the whole transfer
@@ -38,15 +40,15 @@ func (b *Batch) add(t Target, p *Piece, write bool) error {
 	if err := t.wantedLocked(); err != nil {
 		return err
 	}
-	switch {
+	switch size := t.keptSince(p.Shrinks); {
 	case t.Image != nil:
 		b.addImage(t.Resource, p, write)
-	case !write && !arith.Within(p.At, p.Size, t.Bytes()):
-		return fault.Invalid("%q was resized to %d bytes before its readback was sent", t.Name, t.Size)
-	case p.At < t.Bytes():
+	case !write && !arith.Within(p.At, p.Size, size):
+		return fault.Invalid("%q was resized to %d bytes before its readback was sent", t.Name, size)
+	case p.At < size:
 		// A resize keeps as much of an earlier upload as fits.
 		kept := *p
-		kept.Size = min(p.Size, t.Bytes()-p.At)
+		kept.Size = min(p.Size, size-p.At)
 		b.addBuffer(t.Resource, t.Base+p.At, &kept, write)
 	}
 	door.Open(b.hub.Memory).Touch(t.Allocation, write)

@@ -1,6 +1,8 @@
 package transfer
 
 import (
+	"slices"
+
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/driver"
@@ -23,10 +25,26 @@ func (r *Resource) Resize(handle uint64, s Storage) {
 	x, kept := r.Extras(), min(r.Size, s.Size)
 	x.copies = append(x.copies, resizeCopy{r.Hub, r.Allocation, r.Peek(), handle, kept})
 	x.filling, x.filledBy = kept, 0
+	if s.Size < r.Size {
+		if r.Queued.Load() == 0 {
+			x.shrunkTo = x.shrunkTo[:0]
+		}
+		x.shrunkTo = append(x.shrunkTo, s.Size)
+		r.Shrinks.Add(1)
+	}
 	r.Storage, r.written = s, max(r.written, kept)
 	r.Version++
 	r.handle.Store(handle)
 	r.Hub.addChore(r)
+}
+
+// keptSince returns how many bytes of a target, which is locked, have outlasted all
+// but the first few shrinks. Growing again does not bring the rest back.
+func (t Target) keptSince(shrinks uint32) uint64 {
+	if since := int(t.Shrinks.Load() - shrinks); since > 0 {
+		return slices.Min(t.Rare.shrunkTo[len(t.Rare.shrunkTo)-since:])
+	}
+	return t.Bytes()
 }
 
 // Filling returns how many bytes at the start of a buffer, which is locked, the GPU

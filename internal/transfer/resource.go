@@ -22,7 +22,9 @@ type Resource struct {
 	Protected bool
 
 	// Queued counts the transfers that are not yet in a batch.
-	Queued    atomic.Int32
+	Queued atomic.Int32
+	// Shrinks counts the resizes to a smaller size. A transfer notes it once it is queued.
+	Shrinks   atomic.Uint32
 	handle    atomic.Uint64
 	firstUse  atomic.Uint64 // the first frame that could have the handle, or zero
 	lastBatch atomic.Uint64
@@ -53,6 +55,8 @@ type Rare struct {
 	OnMove func()
 	// Copies bring a buffer's contents through its resizes, oldest first.
 	copies []resizeCopy
+	// shrunkTo has the sizes of the latest shrinks, back to the oldest queued transfer.
+	shrunkTo []uint64
 	// The first Filling bytes are being copied, by batch filledBy if that is not zero.
 	filling, filledBy uint64
 	releasedAt        stack.Stack

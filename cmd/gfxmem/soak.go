@@ -62,6 +62,8 @@ func (f soakFlags) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
+	// A driver that crashes leaves no chance to name the seed later.
+	say(stderr, "seed %d on %s\n", f.Seed, report.Printable(device.Name))
 	start := time.Now()
 	f.Progress = soakProgress(stderr, f.Frames, start)
 	summary, err := soak.Run(ctx, device.Host, f.Options)

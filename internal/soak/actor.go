@@ -53,13 +53,18 @@ func (a *actor) anySize() uint64 {
 	return 1 + a.Uint64N(a.largest/24)
 }
 
-// create makes a resource and mostly fills it. It returns nil if memory is short.
+// create makes a resource and keeps it. It returns nil if memory is short.
 func (a *actor) create() *resource {
 	r := oneOf(a.dice, a.newBuffer, a.newBuffer, a.newImage, a.newImage, a.newSlice)()
-	if r == nil {
-		return nil
+	if r != nil {
+		a.adopt(r)
+		a.fill(r)
 	}
-	a.adopt(r)
+	return r
+}
+
+// fill gives a new resource its contents, or now and then leaves them undefined.
+func (a *actor) fill(r *resource) {
 	switch {
 	case a.oneIn(20):
 	case r.mapped && !a.oneIn(4):
@@ -67,7 +72,6 @@ func (a *actor) create() *resource {
 	default:
 		a.upload(r, r.whole())
 	}
-	return r
 }
 
 func (a *actor) adopt(r *resource) {

@@ -12,9 +12,13 @@ import (
 func (a *actor) newBuffer() *resource {
 	d := gfx.BufferDesc{
 		Size:    a.anySize(),
-		Usage:   oneOf(a.dice, vk.BufferUsageVertex, vk.BufferUsageIndex, vk.BufferUsageUniform, vk.BufferUsageStorage),
+		Usage:   vk.BufferUsageVertex | vk.BufferUsageIndex,
 		Movable: !a.oneIn(8),
 		Policy:  a.anyPolicy(),
+	}
+	// Usage sets the priority, and so the pool. Compaction needs one with several pages.
+	if a.oneIn(8) {
+		d.Usage = oneOf(a.dice, vk.BufferUsageUniform, vk.BufferUsageStorage)
 	}
 	if a.oneIn(3) {
 		d.Intent = oneOf(a.dice, memory.Upload, memory.Dynamic, memory.Readback)

@@ -11,6 +11,7 @@ type lane struct {
 	actor
 	witnesses []witness // by slot
 	yard      yard
+	recent    []*resource // those that the last frame made or changed
 
 	// These are for the open frame.
 	worker  gfx.Worker
@@ -37,9 +38,10 @@ func (l *lane) work(f gfx.Frame, w gfx.Worker) {
 		return
 	}
 	checkScratch := l.useScratch()
-	touched := l.changeResources()
+	l.recent = l.changeResources()
 	l.useArenas()
-	l.useResources(touched)
+	l.useResources(l.recent)
+	l.useOnce()
 	l.dropResources()
 	l.useYard()
 	l.inspect()
@@ -76,10 +78,12 @@ func (l *lane) changeResources() (touched []*resource) {
 	if l.oneIn(200) {
 		touched = append(touched, l.flood()...)
 	}
-	r := oneOf(l.dice, l.resources...)
-	if len(touched) > 0 && l.oneIn(4) {
-		r = oneOf(l.dice, touched...)
+	// Changes to what is new, or in use by a frame in flight, are the likeliest to go wrong.
+	from := oneOf(l.dice, l.resources, l.resources, l.recent, l.recent, touched)
+	if len(from) == 0 {
+		return touched
 	}
+	r := oneOf(l.dice, from...)
 	for range l.size(4) {
 		l.change(r)
 	}
@@ -105,13 +109,29 @@ func (l *lane) useResources(touched []*resource) {
 	if len(l.resources) == 0 {
 		return
 	}
-	touched = append(touched, oneOf(l.dice, l.resources...), oneOf(l.dice, l.resources...))
-	touched = slices.DeleteFunc(touched, func(r *resource) bool { return r.released })
-	if len(touched) > 0 && l.oneIn(3) {
-		l.scribble(oneOf(l.dice, touched...))
+	used := slices.Concat(touched, []*resource{oneOf(l.dice, l.resources...), oneOf(l.dice, l.resources...)})
+	used = slices.DeleteFunc(used, func(r *resource) bool { return r.released })
+	if len(used) > 0 && l.oneIn(3) {
+		l.scribble(oneOf(l.dice, used...))
 	}
-	for _, r := range touched {
+	for _, r := range used {
 		l.observe(r)
+	}
+}
+
+// useOnce makes, fills, reads and releases a resource before one submit. The next
+// frames want the same kind of memory at once, so they take it if it is free too soon.
+func (l *lane) useOnce() {
+	create := l.newSlice
+	if l.oneIn(8) {
+		create = oneOf(l.dice, l.newBuffer, l.newImage)
+	}
+	if r := create(); r != nil {
+		if l.fill(r); !r.released {
+			l.observe(r)
+		}
+		l.release(r)
+		l.count("releases", "in the first frame")
 	}
 }
 

@@ -33,7 +33,7 @@ func drawSettings(d dice, budget uint64) settings {
 	held := min(mostHeld, budget/3)
 	s := settings{room: held / laneCount, largest: max(min(noiseSize/2, held/6), 64*kib)}
 	o := &s.options
-	o.FramesInFlight = oneOf(d, 2, 2, 3, 4)
+	o.FramesInFlight = oneOf(d, 4, 3, 2, 2)
 	o.Buffers.RingSize = oneOf[uint64](d, 16*kib, 64*kib)
 	o.Staging.Cap = max(min(oneOf[uint64](d, 1*mib, 4*mib, 2*mib), budget/8), 64*kib)
 	o.Staging.FrameLimit = oneOf[uint64](d, 1*mib, 4*mib, noLimit)

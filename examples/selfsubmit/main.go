@@ -101,5 +101,5 @@ func main() {
 	if err := errors.Join(err, g.Close()); err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println("the GPU drew frames", drawn)
+	fmt.Printf("the GPU drew frames %d\n", drawn)
 }

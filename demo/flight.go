@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"image"
+	"log"
 	"time"
 
 	"example.com/vkframe/demo/internal/overlay"
@@ -74,10 +75,7 @@ func (f *flight) inWindow(ctx context.Context, win screen) error {
 		if in.Quit {
 			break
 		}
-		f.opts.overlay = f.opts.overlay != in.ToggleOverlay
-		f.opts.compact = f.opts.compact != in.ToggleCompaction
-		f.gfx.SetCompaction(f.opts.compact)
-
+		f.obey(in)
 		size, err := swapchain.Fit(image.Pt(win.Size()))
 		if err != nil {
 			return err
@@ -97,6 +95,17 @@ func (f *flight) inWindow(ctx context.Context, win screen) error {
 	return nil
 }
 
+func (f *flight) obey(in window.Input) {
+	if in.ToggleOverlay {
+		f.opts.overlay = !f.opts.overlay
+	}
+	if in.ToggleCompaction {
+		f.opts.compact = !f.opts.compact
+		f.gfx.SetCompaction(f.opts.compact)
+		log.Print("compaction: ", f.opts.compact)
+	}
+}
+
 func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchain) error {
 	if err := ctx.Err(); err != nil {
 		return err
@@ -109,7 +118,7 @@ func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchai
 		f.last = time.Now() // loading the first view is no part of a frame
 	}
 	if scene.Overlay = nil; f.opts.overlay {
-		scene.Overlay = f.overlay.Layout(f.gfx.Memory().Snapshot())
+		scene.Overlay = f.overlay.Layout(f.gfx.Memory().Snapshot(), size)
 	}
 	objects, err := f.renderer.Draw(ctx, scene, to)
 	if err != nil {
@@ -129,7 +138,7 @@ func (f *flight) summary() string {
 	const mib = 1 << 20
 	f.gfx.ReadStats(&f.stats)
 	total := f.stats.Memory.Total
-	return fmt.Sprintf("%d frames in %.1f s on %s: at least %d objects in each, %.1f MiB streamed, %.1f MiB moved, at most %.1f MiB held",
+	return fmt.Sprintf("flew to frame %d in %.1f s on %s: at least %d objects a frame, %.1f MiB streamed, %.1f MiB moved, at most %.1f MiB held",
 		f.frames, time.Since(f.start).Seconds(), f.vulkan.Name, f.fewest,
 		float64(f.stats.Staging.Uploaded+f.stats.Staging.Direct)/mib, float64(total.MovedBytes)/mib, float64(total.PeakReserved)/mib)
 }

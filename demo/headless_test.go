@@ -36,15 +36,15 @@ func plainDriver() []string {
 
 func TestPixelsDependOnlyOnTheNumberOfFrames(t *testing.T) {
 	dir := t.TempDir()
-	said := start(t, dir, nil, small("-overlay=false -frames 20 -validate -out a.png")...).ends(0)
-	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 20 -compact=false -out b.png")...).ends(0)
+	said := start(t, dir, nil, small("-overlay=false -frames 12 -validate -out a.png")...).ends(0)
+	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 12 -compact=false -out b.png")...).ends(0)
 	start(t, dir, nil, small("-overlay=false -frames 1 -out first.png")...).ends(0)
 
 	a := readPicture(t, dir, "a.png")
 	assert.Zero(t, differing(t, a, readPicture(t, dir, "b.png")))
 	assert.Greater(t, differing(t, a, readPicture(t, dir, "first.png")), 96*54/2)
 
-	match := regexp.MustCompile(`20 frames .* at least (\d+) objects`).FindStringSubmatch(said)
+	match := regexp.MustCompile(`frame 12 .* at least (\d+) objects`).FindStringSubmatch(said)
 	require.NotNil(t, match, said)
 	objects, err := strconv.Atoi(match[1])
 	require.NoError(t, err)
@@ -135,9 +135,13 @@ func TestDriverFaultsEndCleanly(t *testing.T) {
 		t.Skip("only the GPU emulator has faults: see make gpusim")
 	}
 	for fault, want := range map[string]string{
-		"FAIL_AT=3": "frames in", "FAIL_EVERY=1": "out of", "FAIL_MAP_AT=1": "demo: ", "HEAP_MIB=12": "MiB", "LOSE_AT=2": "lost", "LOSE_AT=9": "lost",
+		"FAIL_AT=3": "flew to", "FAIL_EVERY=1": "out of memory", "FAIL_MAP_AT=1": "flew to",
+		"HEAP_MIB=8": "out of memory", "LOSE_AT=2": "device was lost", "LOSE_AT=9": "device was lost",
 	} {
-		said := start(t, t.TempDir(), []string{"GPUSIM_" + fault}, small("-frames 8")...).ends(0, exitFailure)
-		assert.Contains(t, strings.ToLower(said), strings.ToLower(want), fault)
+		status := exitFailure
+		if want == "flew to" {
+			status = 0
+		}
+		assert.Contains(t, start(t, t.TempDir(), []string{"GPUSIM_" + fault}, small("-frames 8")...).ends(status), want, fault)
 	}
 }

@@ -21,6 +21,7 @@ import (
 	"syscall"
 
 	"example.com/vkframe/demo/internal/window"
+	"example.com/vkframe/gfx"
 )
 
 const (
@@ -53,6 +54,9 @@ func main() {
 	case onlyCanceled(err):
 		log.Print("interrupted")
 		os.Exit(exitInterrupted)
+	case errors.Is(err, gfx.ErrDeviceLost):
+		log.Print("the device was lost: ", err)
+		os.Exit(exitFailure)
 	default:
 		log.Print(err)
 		os.Exit(exitFailure)

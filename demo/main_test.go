@@ -74,11 +74,11 @@ func (p *process) said() string {
 	return p.output.String()
 }
 
-// ends waits for one of some exit statuses, and returns all that was printed.
-func (p *process) ends(statuses ...int) string {
+// ends waits for an exit status, and returns all that was printed.
+func (p *process) ends(status int) string {
 	p.t.Helper()
 	_ = p.cmd.Wait() // the status tells
-	require.Contains(p.t, statuses, p.cmd.ProcessState.ExitCode(), p.said())
+	require.Equal(p.t, status, p.cmd.ProcessState.ExitCode(), p.said())
 	for _, fault := range []string{"validation:", "VIOLATION", "goroutine "} {
 		require.NotContains(p.t, p.said(), fault)
 	}

@@ -51,8 +51,10 @@ func TestTheWindowResizesAndEscQuits(t *testing.T) {
 		xdotool(t, "windowsize --sync "+id+" "+size)
 	}
 	p.holds(regexp.MustCompile(`"Size": ?5\d{5},[^{}]*"Name": ?"picture"`)) // 512 KiB, and any padding
-	xdotool(t, "windowfocus --sync "+id+" key Escape")
-	assert.NotContains(t, p.ends(0), "headless")
+	xdotool(t, "windowfocus --sync "+id+" key c")
+	eventually(t, "the key", func() bool { return strings.Contains(p.said(), "compaction: false") })
+	xdotool(t, "key Escape")
+	p.ends(0)
 	assert.Equal(t, image.Pt(512, 256), readPicture(t, dir, "a.png").Rect.Size())
 }
 

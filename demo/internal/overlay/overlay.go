@@ -3,6 +3,8 @@ package overlay
 
 import (
 	"fmt"
+	"image"
+	"slices"
 	"time"
 
 	"example.com/vkframe/gfx"
@@ -24,17 +26,16 @@ type sample struct {
 type gauge struct{ used, size uint64 }
 
 const (
-	left, top, padding = 22, 20, 10
-	history            = 126 // frames in a graph
-	width              = 2 * history
-	maxPages           = 10
+	history       = 126              // frames in a graph
+	width, height = 2 * history, 116 // of what is in a panel
+	padding, gap  = 8, 8
 )
 
 // Overlay remembers recent frames. The zero value is ready to use. It is not
 // safe for concurrent use.
 type Overlay struct {
 	canvas
-	y       float32 // of the next row
+	x, y    float32 // of the next row
 	samples []sample
 }
 
@@ -60,125 +61,122 @@ func green() colour  { return colour{112, 214, 150, 255} }
 func amber() colour  { return colour{255, 184, 84, 255} }
 func violet() colour { return colour{176, 150, 232, 255} }
 
-// Layout returns the quads of the latest frame. They last until the next call.
-func (o *Overlay) Layout(snapshot *memory.Snapshot) []Quad {
+// Layout returns the quads of the latest frame, for a picture of the given size. They
+// last until the next call.
+func (o *Overlay) Layout(snapshot *memory.Snapshot, size image.Point) []Quad {
 	now := sample{memory: snapshot.Total}
 	if n := len(o.samples); n > 0 {
 		now = o.samples[n-1]
 	}
-	o.quads, o.y = o.quads[:0], top
-	o.box(left-padding, top-padding, width+2*padding, 1, colour{12, 16, 28, 190})
-
-	o.frameTimes(now)
-	o.gauge("uniform ring", now.ring)
-	o.gauge("arena", now.arena)
-	o.gauge("staging", now.staging)
-	o.row("streamed", bytes(now.streamed))
-	o.y += 6
-	o.compaction(now)
-	o.pageMap(snapshot.Pages)
-	o.quads[0].Box[3] = o.y + padding - 2 // the panel's height is known only now
+	panels := [...]func(){
+		func() { o.frame(now) },
+		func() { o.compaction(now) },
+		func() { o.pageMap(snapshot.Pages) },
+	}
+	// The panels stand in the bottom left corner, in as few rows as fit.
+	const across, down = width + 2*padding + gap, height + 2*padding + gap
+	columns := max(1, (size.X-gap)/across)
+	top := max(gap, size.Y-down*((len(panels)+columns-1)/columns))
+	o.quads = o.quads[:0]
+	for i, draw := range panels {
+		x, y := float32(gap+i%columns*across), float32(top+i/columns*down)
+		o.box(x, y, across-gap, down-gap, colour{12, 16, 28, 190})
+		o.x, o.y = x+padding, y+padding
+		draw()
+	}
 	return o.quads
 }
 
 func (o *Overlay) row(label, value string) {
-	o.text(left, o.y, label, grey())
-	o.text(left+width-float32(glyphWidth*len(value)), o.y, value, white())
+	o.text(o.x, o.y, label, grey())
+	o.text(o.x+width-float32(glyphWidth*len(value)), o.y, value, white())
 	o.y += lineHeight
 }
 
 func (o *Overlay) gauge(label string, g gauge) {
 	o.row(label, bytes(g.used)+" / "+bytes(g.size))
-	o.box(left, o.y, width, 3, trough())
-	o.box(left, o.y, width*share(g.used, g.size), 3, blue())
+	o.box(o.x, o.y, width, 3, trough())
+	o.box(o.x, o.y, width*share(g.used, g.size), 3, blue())
 	o.y += 6
 }
 
 // bar draws sample i's column of a graph, the latest at the right.
 func (o *Overlay) bar(i int, height, share float32, fill colour) {
-	o.box(left+width-2*float32(len(o.samples)-i), o.y+height*(1-share), 2, height*share, fill)
+	o.box(o.x+width-2*float32(len(o.samples)-i), o.y+height*(1-share), 2, height*share, fill)
 }
 
-func (o *Overlay) frameTimes(now sample) {
-	const height, smoothing = 20, 15
+func (o *Overlay) frame(now sample) {
+	const graph, smoothing = 32, 15
 	var mean time.Duration
 	recent := o.samples[max(0, len(o.samples)-smoothing):]
 	for _, s := range recent {
 		mean += s.took / time.Duration(len(recent))
 	}
 	o.row(fmt.Sprintf("frame, %d objects", now.objects), fmt.Sprintf("%.1f ms", mean.Seconds()*1000))
-	o.box(left, o.y, width, height, trough())
+	o.box(o.x, o.y, width, graph, trough())
 	for i, s := range o.samples {
-		o.bar(i, height, share(s.took, 2*mean), green())
+		o.bar(i, graph, share(s.took, 2*mean), green())
 	}
-	o.y += height + 6
+	o.y += graph + 6
+	o.gauge("uniform ring", now.ring)
+	o.gauge("arena", now.arena)
+	o.gauge("staging", now.staging)
 }
 
 // compaction graphs live bytes within held ones, and marks the frames that moved any.
 func (o *Overlay) compaction(now sample) {
-	const height = 30
+	const graph = height - 3*lineHeight - 6
+	o.row("streamed", bytes(now.streamed))
 	state := "compaction [C] off"
 	if now.compacting {
 		state = "compaction [C] on"
 	}
 	o.row(state, bytes(now.memory.MovedBytes)+" moved")
 	o.row("live / held", bytes(now.memory.Live)+" / "+bytes(now.memory.Reserved))
+	o.y += 3
 	var peak uint64
 	for _, s := range o.samples {
 		peak = max(peak, s.memory.Reserved)
 	}
 	for i, s := range o.samples {
-		o.bar(i, height, share(s.memory.Reserved, peak), trough())
-		o.bar(i, height, share(s.memory.Live, peak), blue())
+		o.bar(i, graph, share(s.memory.Reserved, peak), trough())
+		o.bar(i, graph, share(s.memory.Live, peak), blue())
 		if i > 0 && s.memory.MovedBytes > o.samples[i-1].memory.MovedBytes {
-			o.bar(i, height, 0.3, amber())
+			o.bar(i, graph, 0.3, amber())
 		}
 	}
-	o.y += height + 6
 }
 
 // pageMap draws each page as a strip of its allocations. Dedicated pages are
 // always full, so they are only counted.
-func (o *Overlay) pageMap(pages []memory.PageSnapshot) {
-	const height, label = 9, 9 * glyphWidth
-	var shown, hidden, dedicated int
-	for _, p := range pages {
-		if p.Dedicated {
-			dedicated++
+func (o *Overlay) pageMap(all []memory.PageSnapshot) {
+	const room, thickest, thinnest, label = height - 2*lineHeight - 2, 12, 3, 8 * glyphWidth
+	pages := slices.DeleteFunc(slices.Clone(all), func(p memory.PageSnapshot) bool { return p.Dedicated })
+	o.row("pages", fmt.Sprintf("%d + %d dedicated", len(pages), len(all)-len(pages)))
+	pages = pages[:min(len(pages), room/thinnest)]
+	step := float32(min(thickest, room/max(1, len(pages))))
+	for i, p := range pages {
+		x, y, w := o.x, o.y+2+step*float32(i), float32(width)
+		if step >= thickest-2 {
+			o.text(x, y-3, bytes(p.Size), grey())
+			x, w = x+label, w-label
 		}
-	}
-	o.row("pages", fmt.Sprintf("%d + %d dedicated", len(pages)-dedicated, dedicated))
-	for _, p := range pages {
-		if p.Dedicated {
-			continue
-		}
-		if shown == maxPages {
-			hidden++
-			continue
-		}
-		shown++
-		o.text(left, o.y-2, bytes(p.Size), grey())
-		o.box(left+label, o.y+1, width-label, height, trough())
-		for i, a := range p.Allocations {
+		o.box(x, y, w, step-2, trough())
+		for j, a := range p.Allocations {
 			fill := allocationColour(a)
-			fill[3] -= uint8(i%2) * 60 // tells neighbours apart
-			o.box(left+label+(width-label)*share(a.Offset, p.Size), o.y+1, (width-label)*share(a.Size, p.Size), height, fill)
+			fill[3] -= uint8(j%2) * 60 // tells neighbours apart
+			o.box(x+w*share(a.Offset, p.Size), y, w*share(a.Size, p.Size), step-2, fill)
 		}
-		o.y += height + 3
 	}
-	if hidden > 0 {
-		o.row("", fmt.Sprintf("and %d more", hidden))
-	}
-	o.y += 2
+	o.y += room + 4
 	for i, key := range [...]struct {
 		name string
 		fill colour
 	}{{"textures", green()}, {"meshes", amber()}, {"unmovable", violet()}} {
-		x := left + float32(i)*width/3
+		x := o.x + float32(i)*width/3
 		o.box(x, o.y+4, 7, 7, key.fill)
 		o.text(x+12, o.y, key.name, grey())
 	}
-	o.y += lineHeight
 }
 
 func allocationColour(a memory.AllocationSnapshot) colour {

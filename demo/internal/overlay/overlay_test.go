@@ -1,0 +1,31 @@
+package overlay
+
+import (
+	"image"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/memory"
+)
+
+func TestEverythingStaysInThePicture(t *testing.T) {
+	var o Overlay
+	var snapshot memory.Snapshot
+	for range 2 * history {
+		for _, size := range []image.Point{{1280, 720}, {600, 300}, {290, 440}} {
+			quads := o.Layout(&snapshot, size)
+			require.NotEmpty(t, quads)
+			for _, q := range quads {
+				box := image.Rect(int(q.Box[0]), int(q.Box[1]), int(q.Box[2]), int(q.Box[3]))
+				if !box.In(image.Rectangle{Max: size}) {
+					t.Fatalf("%v is outside %v with %d pages", box, size, len(snapshot.Pages))
+				}
+			}
+		}
+		o.Add(&gfx.Stats{}, time.Millisecond, 1, true)
+		snapshot.Pages = append(snapshot.Pages, memory.PageSnapshot{Size: 8, Allocations: []memory.AllocationSnapshot{{Offset: 4, Size: 4}}})
+	}
+}

@@ -104,6 +104,7 @@ func (g *Context) Collect() error {
 		return err
 	}
 	door.Enter(&g.staging).Collect()
+	g.hub.DropReleased()
 	if last := g.queue.Now().Frame; g.collectedAt.Swap(last) == last && g.queue.Ended().Frame == last {
 		g.upkeep()
 	}

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"example.com/vkframe/internal/door"
 	"example.com/vkframe/internal/queue"
 )
 
@@ -35,6 +36,7 @@ func (h *Hub) writeStep(r *Resource, at uint64, data []byte) bool {
 		return false
 	}
 	copy(r.Bytes[at:], data)
+	door.Open(h.Memory).Touch(r.Allocation, true)
 	return true
 }
 

@@ -140,6 +140,28 @@ func (h *Hub) doChores(b *Batch) {
 	clear(h.doing)
 }
 
+// DropReleased forgets the chores of released resources, and retires what those held.
+// A batch would too, but none may be sent for a long time.
+func (h *Hub) DropReleased() {
+	var dropped []resizeCopy
+	h.mu.Lock()
+	h.choresMu.Lock()
+	h.doing, h.chores = h.chores, h.doing[:0]
+	h.choresMu.Unlock()
+	for _, r := range h.doing {
+		r.Lock()
+		if r.listed = false; r.wanted() {
+			h.addChore(r)
+		} else {
+			dropped = append(dropped, r.takeCopies()...)
+		}
+		r.Unlock()
+	}
+	clear(h.doing)
+	h.mu.Unlock()
+	h.retire(dropped)
+}
+
 // Quiesce waits for the transfer queue, once the main one is shut.
 func (h *Hub) Quiesce() error {
 	h.mu.Lock()

@@ -26,7 +26,7 @@ func (g *Context) NewSharedBuffer(d BufferDesc) (*SharedBuffer, error) {
 // Upload writes data at an offset in a [Buffer] or a [Slice]. It never waits, and the
 // caller may reuse data as soon as it returns.
 func (g *Context) Upload(to buffers.Target, offset uint64, data []byte) (Ticket, error) {
-	return g.UploadBuffer(BufferUpload{To: to, Offset: offset, From: Bytes(data)})
+	return g.uploadBuffer(noWait, to, &BufferUpload{Offset: offset, From: Bytes(data)})
 }
 
 // noWait stands for the context of a call that must not wait.
@@ -34,7 +34,9 @@ var noWait context.Context
 
 // UploadBuffer is Upload from any source and at any priority. What does not fit in the
 // staging pool waits on the Go heap, so loaders should use StreamBuffer.
-func (g *Context) UploadBuffer(u BufferUpload) (Ticket, error) { return g.uploadBuffer(noWait, &u) }
+func (g *Context) UploadBuffer(u BufferUpload) (Ticket, error) {
+	return g.uploadBuffer(noWait, u.To, &u)
+}
 
 // UploadImage is UploadBuffer for an image.
 func (g *Context) UploadImage(u ImageUpload) (Ticket, error) { return g.uploadImage(noWait, &u) }
@@ -46,7 +48,7 @@ func (g *Context) StreamBuffer(ctx context.Context, u BufferUpload) (Ticket, err
 	if err := queue.CheckContext(ctx); err != nil {
 		return Ticket{}, err
 	}
-	return g.uploadBuffer(ctx, &u)
+	return g.uploadBuffer(ctx, u.To, &u)
 }
 
 // StreamImage is StreamBuffer for an image.
@@ -57,8 +59,9 @@ func (g *Context) StreamImage(ctx context.Context, u ImageUpload) (Ticket, error
 	return g.uploadImage(ctx, &u)
 }
 
-func (g *Context) uploadBuffer(ctx context.Context, u *BufferUpload) (Ticket, error) {
-	t, err := door.Enter(&g.buffers).BufferTarget(u.To)
+// uploadBuffer takes the target apart from u, since all that is in u escapes to the heap.
+func (g *Context) uploadBuffer(ctx context.Context, to buffers.Target, u *BufferUpload) (Ticket, error) {
+	t, err := door.Enter(&g.buffers).BufferTarget(to)
 	if err != nil {
 		return Ticket{}, err
 	}

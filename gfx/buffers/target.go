@@ -1,6 +1,8 @@
 package buffers
 
 import (
+	"unsafe"
+
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/transfer"
 )
@@ -25,10 +27,21 @@ func (r *resource) target() (t transfer.Target, err error) {
 
 // BufferTarget returns what package staging needs of a live buffer or slice.
 func (m *manager) BufferTarget(t Target) (transfer.Target, error) {
-	if t == nil {
+	if sl, ok := t.(*Slice); t == nil || ok && sl == nil {
 		return transfer.Target{}, transfer.ErrNeverMade
 	}
-	return m.ours(t.target())
+	return m.ours(borrowed(&t).target())
+}
+
+// borrowed hides a call through t from escape analysis, which would otherwise copy each
+// Slice to the heap to make a Target of it. No target method keeps a Slice, and every
+// Buffer is on the heap already.
+//
+//go:nosplit
+//go:nocheckptr
+func borrowed(t *Target) Target {
+	address := uintptr(unsafe.Pointer(t))
+	return **(**Target)(unsafe.Pointer(&address))
 }
 
 // ImageTarget is BufferTarget for an image.

@@ -1,82 +1,93 @@
 package gfxtest_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"time"
+	"log"
 
+	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
 )
-
-// In these examples, direct calls to the driver stand for the code under test,
-// which would attach to the same host with package gfx.
 
 // A device can have any heaps. Given no test to report to, it keeps its
 // violations for Close.
 func ExampleNew() {
 	device := gfxtest.New(nil, gfxtest.Config{
-		Heaps: []gfxtest.Heap{{Size: 64 << 20, DeviceLocal: true}},
+		Heaps: []gfxtest.Heap{{Size: 128 << 20, DeviceLocal: true}},
 		Types: []gfxtest.MemoryType{{Flags: vk.MemoryPropertyDeviceLocal}},
 	})
-	gpu, _ := driver.Connect(device.Host())
+	g, err := gfx.Attach(device.Host(), gfx.Options{})
+	if err != nil {
+		log.Panic(err)
+	}
 
-	memory, _ := gpu.AllocateMemory(driver.MemoryInfo{Size: 48 << 20})
-	_, err := gpu.AllocateMemory(driver.MemoryInfo{Size: 48 << 20})
-	fmt.Println(err)
-	gpu.FreeMemory(memory)
+	world, _ := g.NewBuffer(memory.StorageBuffer("world", 96<<20))
+	_, err = g.NewBuffer(memory.StorageBuffer("another", 96<<20))
+	fmt.Println("out of memory:", errors.Is(err, gfx.ErrOutOfMemory))
 
 	fmt.Println("peak:", device.Counts().PeakBytes>>20, "MiB")
-	fmt.Println("violations:", device.Close())
+	fmt.Println("violations:", errors.Join(world.Release(), g.Close(), device.Close()))
 	// Output:
-	// VK_ERROR_OUT_OF_DEVICE_MEMORY
-	// peak: 48 MiB
+	// out of memory: true
+	// peak: 96 MiB
 	// violations: <nil>
 }
 
 // With manual completion, the test plays a GPU that has fallen behind.
 func ExampleDevice_Complete() {
 	device := gfxtest.New(nil, gfxtest.Config{Completion: gfxtest.Manual})
-	gpu, _ := driver.Connect(device.Host())
-	fence, _ := gpu.CreateFence()
-	defer gpu.DestroyFence(fence)
+	g, err := gfx.Attach(device.Host(), gfx.Options{})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer g.Close()
 
-	_ = gpu.Submit(device.Host().Queue, driver.Submission{}, fence)
-	fmt.Println(gpu.WaitFence(fence, time.Millisecond))
+	f, _ := g.BeginFrame(context.Background())
+	mesh, _ := g.NewBuffer(memory.GeometryBuffer("mesh", 4096))
+	err = errors.Join(mesh.Release(), f.Submit(gfx.Submission{}), g.Collect())
+	fmt.Println("buffers:", device.Counts().Buffers, err)
+
 	device.Complete(1)
-	fmt.Println(gpu.WaitFence(fence, time.Millisecond))
+	err = g.Collect()
+	fmt.Println("buffers:", device.Counts().Buffers, err)
 	// Output:
-	// false <nil>
-	// true <nil>
+	// buffers: 1 <nil>
+	// buffers: 0 <nil>
 }
 
 // Failing each call in turn finds the error path that leaks.
 func ExampleDevice_Fail() {
-	scenario := func(host vk.Host) error {
-		gpu, _ := driver.Connect(host)
-		memory, err := gpu.AllocateMemory(driver.MemoryInfo{Size: 4096, Type: 1})
+	load := func(g *gfx.Context) error {
+		vertices, err := g.NewBuffer(memory.GeometryBuffer("vertices", 4096))
 		if err != nil {
 			return err
 		}
-		gpu.SetName(driver.ObjectMemory, uint64(memory), "staging")
-		if _, err := gpu.MapMemory(memory, 4096); err != nil {
+		indices, err := g.NewBuffer(memory.GeometryBuffer("indices", 1024))
+		if err != nil {
 			return err // The mistake.
 		}
-		gpu.FreeMemory(memory)
-		return nil
+		return errors.Join(vertices.Release(), indices.Release())
 	}
 	for n := 1; ; n++ {
 		device := gfxtest.New(nil, gfxtest.Discrete())
+		g, err := gfx.Attach(device.Host(), gfx.Options{})
+		if err != nil {
+			log.Panic(err)
+		}
 		fault := device.Fail(gfxtest.AnyCall, n, 0)
-		err := scenario(device.Host())
+		err = load(g)
+		fault.Stop()
+		if errors.Is(g.Close(), gfx.ErrLeak) {
+			fmt.Println("leak after:", err)
+		}
 		if fault.Fired() == 0 {
 			break
 		}
-		fmt.Println(errors.Join(err, device.Close()))
 	}
 	// Output:
-	// VK_ERROR_OUT_OF_DEVICE_MEMORY
-	// VK_ERROR_MEMORY_MAP_FAILED
-	// gfxtest: objects leaked: 1, among them memory "staging"
+	// leak after: out of memory: vkCreateBuffer: VK_ERROR_OUT_OF_HOST_MEMORY
+	// leak after: out of memory: bind memory: VK_ERROR_OUT_OF_HOST_MEMORY
 }

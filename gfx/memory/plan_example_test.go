@@ -1,6 +1,7 @@
 package memory_test
 
 import (
+	"errors"
 	"fmt"
 	"log"
 
@@ -16,7 +17,6 @@ func ExampleAllocator_Plan() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer a.Close()
 
 	// Fill four pages, then free three quarters of each.
 	all := make([]memory.Allocation, 16)
@@ -42,7 +42,9 @@ func ExampleAllocator_Plan() {
 
 	fmt.Println(len(plan.Moves()), "moves freed", plan.Frees()>>20, "MiB")
 	fmt.Println(gpu.Counts().Bytes>>20, "MiB is left")
+	fmt.Println(errors.Join(all[0].Free(), all[4].Free(), all[8].Free(), all[12].Free(), a.Close()))
 	// Output:
 	// 3 moves freed 12 MiB
 	// 4 MiB is left
+	// <nil>
 }

@@ -111,7 +111,7 @@ func (m *planModel) check() {
 }
 
 func TestPlansAgainstAModel(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range uint64(24) {
 		opts, scale := memory.Options{}, uint64(16*MiB)
 		if seed%2 == 0 {
 			opts, scale = pagesOf(64*KiB), 32*KiB

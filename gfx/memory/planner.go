@@ -61,7 +61,11 @@ func (b *planner) visit(p *Pool) {
 	}
 
 	before := len(b.plan.Moves())
-	final := b.choose(p, threshold)
+	if p.draining == 0 {
+		p.refuge = nil
+	}
+	// A refuge looks sparse until it is filled, and must not become a victim itself.
+	final := p.refuge == nil && b.choose(p, threshold)
 	if size := b.drain(p, true); size != 0 {
 		p.fetchRefuge(size)
 		b.drain(p, false)

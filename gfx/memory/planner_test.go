@@ -135,7 +135,7 @@ func TestPlanThoroughCuresFragmentation(t *testing.T) {
 				pool := r.pool(d)
 				r.planRandomly(seed, pool, 15*MiB, 128*KiB)
 				request := inPool(pool, min(d.PageSize, 6*MiB))
-				r.refused(memory.ErrOutOfMemory, request)
+				_ = r.refused(memory.ErrOutOfMemory, request)
 				r.planAll(memory.PlanOptions{Thorough: true, MaxMoves: int(seed%2) * 50})
 				r.get(request)
 			}
@@ -144,7 +144,7 @@ func TestPlanThoroughCuresFragmentation(t *testing.T) {
 	t.Run("a full heap", func(t *testing.T) {
 		r := rigWith(t, singleHeap(64*MiB, 0), memory.Options{})
 		r.planThin(r.getMany(64, planRequest(MiB, nil)), 2)
-		r.refused(memory.ErrOutOfMemory, plain(32*MiB))
+		_ = r.refused(memory.ErrOutOfMemory, plain(32*MiB))
 		r.planAll(memory.PlanOptions{Thorough: true})
 		r.get(plain(32 * MiB))
 	})

@@ -69,7 +69,7 @@ func ExamplePicture() {
 	texels, err := back.Wait(ctx) // or poll back.Ready() first
 	check(err)
 
-	fmt.Println(texels)
+	fmt.Printf("%d\n", texels)
 	// Output: [255 0 0 255]
 }
 
@@ -156,6 +156,6 @@ func ExampleFill() {
 	check(err)
 	data, err := back.Wait(ctx)
 	check(err)
-	fmt.Println(data)
+	fmt.Printf("%d\n", data)
 	// Output: [0 1 2 3]
 }

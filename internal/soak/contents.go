@@ -107,8 +107,8 @@ type sighting struct {
 	claims   []claim
 }
 
-// A Mismatch is a difference between what was written and what was read.
-type Mismatch struct {
+// A MismatchError is a difference between what was written and what was read.
+type MismatchError struct {
 	Resource string
 	// Through is how it was read: by a frame, a readback or a mapping.
 	Through string
@@ -118,7 +118,7 @@ type Mismatch struct {
 	Got, Want []byte
 }
 
-func (m *Mismatch) Error() string {
+func (m *MismatchError) Error() string {
 	return fmt.Sprintf("mismatch in %s, read by %s in frame %d: at byte %d it has % x, and % x was written",
 		m.Resource, m.Through, m.Frame, m.Offset, m.Got, m.Want)
 }
@@ -137,7 +137,7 @@ func (a *actor) compare(s sighting, copied []byte) {
 		}
 		const shown = 8
 		end := min(first+shown, len(got))
-		a.fail(&Mismatch{s.resource, s.through, s.frame, c.at + uint64(first), bytes.Clone(got[first:end]), c.data[first:end]})
+		a.fail(&MismatchError{s.resource, s.through, s.frame, c.at + uint64(first), bytes.Clone(got[first:end]), c.data[first:end]})
 		return
 	}
 	if compared > 0 {

@@ -179,7 +179,7 @@ func (e *engine) close() Summary {
 	}
 	e.add(e.events.tally)
 	return Summary{
-		Device: e.device.Info().Name, Settings: e.settings.String(), Frames: e.frame.Load(),
+		Device: e.device.Info().Name, Settings: e.describe(), Frames: e.frame.Load(),
 		Compared: e.compared.Load(), Stats: e.stats, Counts: e.tally,
 	}
 }

@@ -38,11 +38,11 @@ func drawSettings(d dice, budget uint64) settings {
 	o.Staging.Cap = max(min(oneOf[uint64](d, 1*mib, 4*mib, 2*mib), budget/8), 64*kib)
 	o.Staging.FrameLimit = oneOf[uint64](d, 1*mib, 4*mib, noLimit)
 	o.Compaction.MaxBytes = oneOf[uint64](d, 0, 1*mib)
-	o.Memory.Growth = oneOf(d, nil, memory.Fixed(2*mib), memory.Fixed(512*kib).Grow(1.5, 4*mib))
+	o.Memory.Growth = oneOf(d, nil, memory.Fixed(1*mib), memory.Fixed(256*kib).Grow(1.5, 2*mib))
 	return s
 }
 
-func (s settings) String() string {
+func (s settings) describe() string {
 	o := s.options
 	limit, pages := "no limit", "default"
 	if o.Staging.FrameLimit != noLimit {

@@ -62,7 +62,7 @@ type run struct {
 }
 
 // Run soaks a device, which needs a QueueLock, and frees all that it made whatever
-// happens. It returns the first failure, such as a [*Mismatch] or a [gfx.ErrLeak],
+// happens. It returns the first failure, such as a [*MismatchError] or a [gfx.ErrLeak],
 // with the seed. If ctx ends, it checks the frames so far and returns the cause.
 // The summary is valid either way.
 func Run(ctx context.Context, host vk.Host, opts Options) (Summary, error) {

@@ -88,7 +88,7 @@ func TestSoakReportsWrongBytes(t *testing.T) {
 			host.Emulator = flaw
 
 			summary, err := soak.Run(t.Context(), host, soak.Options{Frames: 100, Seed: 5})
-			var mismatch *soak.Mismatch
+			var mismatch *soak.MismatchError
 			require.ErrorAs(t, err, &mismatch)
 			assert.NotEqual(t, mismatch.Want[0], mismatch.Got[0])
 			assert.NotEmpty(t, mismatch.Resource)

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	pageSize  = 1 << 20
-	assetSize = 60 << 10
+	pageSize  = 256 << 10
+	assetSize = 15 << 10
 )
 
 // smallPages makes fragmentation cheap to set up.
@@ -94,7 +94,7 @@ func pagesOf[T interface{ Allocation() memory.Allocation }](t *testing.T, things
 
 func TestBuffersMoveWithinTheBudgetAndThenSettle(t *testing.T) {
 	opts := smallPages()
-	opts.Compaction.MaxBytes = 200 << 10
+	opts.Compaction.MaxBytes = 50 << 10
 	Each(t, opts, func(t *testing.T, e *Engine) {
 		l := sparseLevel(t, e, gfx.BufferDesc{})
 		l.drawFrames(e, 2)
@@ -133,15 +133,34 @@ func TestOneResourceLargerThanTheBudgetGoesAlone(t *testing.T) {
 	}
 }
 
+func TestFullerPagesAreEmptiedOnlyUnderPressure(t *testing.T) {
+	e := New(t, gfxtest.Unified(), smallPages())
+	var kept, doomed []*gfx.Buffer
+	for i := range 17 * 8 {
+		if b := e.Buffer(gfx.BufferDesc{Size: assetSize, Movable: true}, nil); i%4 == 0 {
+			doomed = append(doomed, b)
+		} else {
+			kept = append(kept, b)
+		}
+	}
+	Release(t, doomed...)
+	e.Frames(30)
+	require.Equal(t, 8, pagesOf(t, kept))
+	require.NoError(t, e.Memory().SetLimits(0, memory.Limits{Cap: 8 * pageSize}))
+	e.Frames(30)
+	require.Less(t, pagesOf(t, kept), 8)
+	Release(t, kept...)
+}
+
 func TestOptimalImagesMoveWithEveryLevelAndLayer(t *testing.T) {
-	const levels, layers = 7, 3
-	size := func(level int) int { return (64 >> level) * max(48>>level, 1) * 4 * layers }
+	const levels, layers = 6, 3
+	size := func(level int) int { return (32 >> level) * max(24>>level, 1) * 4 * layers }
 	Each(t, smallPages(), func(t *testing.T, e *Engine) {
 		e.SetCompaction(false)
 		var kept, doomed []*gfx.Image
 		for i := range 60 {
 			img := Must(e.NewImage(gfx.ImageDesc{
-				Format: vk.FormatR8G8B8A8Unorm, Width: 64, Height: 48, Levels: levels, Layers: layers, Usage: vk.ImageUsageSampled, Movable: true,
+				Format: vk.FormatR8G8B8A8Unorm, Width: 32, Height: 24, Levels: levels, Layers: layers, Usage: vk.ImageUsageSampled, Movable: true,
 			}))(t)
 			if i%6 == 0 {
 				kept = append(kept, img)
@@ -210,15 +229,15 @@ func TestMovesCarryWhatFramesInFlightWrite(t *testing.T) {
 
 func TestMovesKeepTheirPlaceAmongUploadsAndReadbacks(t *testing.T) {
 	opts := smallPages()
-	opts.Staging.FrameLimit, opts.Compaction.MaxMoves = 200<<10, 3 // so that transfers stay pending across moves
+	opts.Staging.FrameLimit, opts.Compaction.MaxMoves = 50<<10, 3 // so that transfers stay pending across moves
 	Each(t, opts, func(t *testing.T, e *Engine) {
 		l := sparseLevel(t, e, gfx.BufferDesc{})
 		l.drawFrames(e, 1)
 		want := map[*gfx.Readback][]byte{}
 		for i, a := range l {
 			want[Must(e.ReadBuffer(a.Buffer, 0, assetSize))(t)] = a.data
-			a.data = append(Noise(1000+i, 50<<10), a.data[50<<10:]...)
-			Must(e.Upload(a.Buffer, 0, a.data[:50<<10]))(t)
+			a.data = append(Noise(1000+i, 12<<10), a.data[12<<10:]...)
+			Must(e.Upload(a.Buffer, 0, a.data[:12<<10]))(t)
 			want[Must(e.ReadBuffer(a.Buffer, 0, assetSize))(t)] = a.data
 		}
 		e.SetCompaction(true)

@@ -98,7 +98,8 @@ func (g *Context) Memory() *memory.Allocator { return g.memory }
 // and reported as an [ErrLeak]. It cleans up after a lost device, and reports the loss.
 //
 // Other goroutines may be waiting in the context's calls, which then fail. They must
-// have finished with frames and with mapped memory.
+// have finished with frames and with mapped memory. Any that may be making a resource
+// must also have returned before the device is destroyed, which after [Open] is here.
 func (g *Context) Close() error {
 	if g == nil {
 		return nil // Attach failed

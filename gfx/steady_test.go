@@ -68,7 +68,7 @@ func TestASteadyFrameMakesNoGarbageNoDeviceMemoryAndNoWaitForIdle(t *testing.T) 
 	for _, cfg := range []gfxtest.Config{gfxtest.Discrete(), gfxtest.Unified(), gfxtest.Harsh()} {
 		t.Run(cfg.Name, func(t *testing.T) {
 			e := New(t, cfg, gfx.Options{})
-			one := steadyFrame(t, e, 200)
+			one := steadyFrame(t, e, Scale(200, 10))
 			// Each run is longer than the wait before idle memory goes, and is not averaged.
 			many := func() {
 				for range 260 {
@@ -86,12 +86,14 @@ func TestASteadyFrameMakesNoGarbageNoDeviceMemoryAndNoWaitForIdle(t *testing.T) 
 	}
 	t.Run("real", func(t *testing.T) {
 		e := Attach(t, gfxtest.Real(t), gfx.Options{FramesInFlight: 1})
-		one := steadyFrame(t, e, 200)
+		one := steadyFrame(t, e, Scale(200, 10))
 		for range 10 {
 			one()
 		}
 		pages := e.Stats().Memory.Total.TotalPages
-		require.Zero(t, testing.AllocsPerRun(20, one))
+		if garbage := testing.AllocsPerRun(20, one); !Race() { // under which the driver's sync.Pool drops items
+			require.Zero(t, garbage)
+		}
 		require.Equal(t, pages, e.Stats().Memory.Total.TotalPages)
 	})
 }

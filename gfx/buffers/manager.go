@@ -26,9 +26,11 @@ type Options struct {
 }
 
 // Manager is this package's part of a gfx.Context, whose methods are the way to use it.
-type Manager struct{ inside }
+type Manager struct {
+	inside //nolint:unused // package gfx enters it through package door
+}
 
-type inside = door.Room[manager]
+type inside = door.Room[manager] //nolint:unused // as above
 
 type manager struct {
 	hub      *transfer.Hub

@@ -206,9 +206,14 @@ func Same(t testing.TB, want, got []byte, format string, args ...any) {
 
 // Scale returns n, or few if the tests are short or under the race detector.
 func Scale(n, few int) int {
-	info, _ := debug.ReadBuildInfo()
-	if testing.Short() || info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if testing.Short() || Race() {
 		return few
 	}
 	return n
+}
+
+// Race reports whether the race detector is on.
+func Race() bool {
+	info, _ := debug.ReadBuildInfo()
+	return info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }

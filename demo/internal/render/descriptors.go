@@ -98,7 +98,7 @@ func (r *Renderer) retireSet(set vkapi.DescriptorSet) {
 		return
 	}
 	r.later(func() {
-		r.api.FreeDescriptorSets(r.host.Device, r.pool, 1, new(set))
+		_ = r.api.FreeDescriptorSets(r.host.Device, r.pool, 1, new(set)) // it cannot fail
 	})
 }
 

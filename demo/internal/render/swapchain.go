@@ -186,7 +186,7 @@ func (s *Swapchain) Close() {
 	}
 	api, host := s.r.api, &s.r.host
 	host.QueueLock.Lock()
-	api.QueueWaitIdle(host.Queue) // a lost device counts as idle, and the next frame reports it
+	_ = api.QueueWaitIdle(host.Queue) // a lost device counts as idle, and the next frame reports it
 	host.QueueLock.Unlock()
 	api.DestroySwapchain(host.Device, s.handle)
 	for _, semaphore := range slices.Concat(s.drawn, s.acquired) {

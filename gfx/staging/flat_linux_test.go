@@ -63,6 +63,7 @@ func (r *rig) streamTextures(count int) (peaks [4]int) {
 		take()
 	})
 	take()
+	r.idle() // or the readback would take the last texture past the others
 	r.same(data, r.fetch(r.ReadImage(live[len(live)-1], gfx.Region{})), "the last texture")
 	for _, img := range live {
 		r.NoError(img.Release())

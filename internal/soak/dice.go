@@ -1,6 +1,7 @@
 package soak
 
 import (
+	"encoding/binary"
 	"math"
 	"math/rand/v2"
 )
@@ -51,12 +52,11 @@ type noise struct {
 
 func newNoise(d dice) noise {
 	n := noise{make([]byte, noiseSize), make([]byte, noiseSize)}
-	var bits uint64
-	for i := range n.bytes {
-		if bits >>= 8; i%8 == 0 {
-			bits = d.Uint64()
-		}
-		n.bytes[i], n.depths[i] = byte(bits), 0x10+byte(bits)%0x20
+	const eachByte = 0x0101010101010101
+	for i := 0; i < noiseSize; i += 8 {
+		bits := d.Uint64()
+		binary.LittleEndian.PutUint64(n.bytes[i:], bits)
+		binary.LittleEndian.PutUint64(n.depths[i:], bits&(0x1f*eachByte)+0x10*eachByte)
 	}
 	return n
 }

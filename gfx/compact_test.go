@@ -327,7 +327,11 @@ func TestPinnedAliasedMappedAndAddressedBuffersStayPut(t *testing.T) {
 		"mapped":    {desc: gfx.BufferDesc{Intent: memory.Dynamic}},
 		"addressed": {desc: gfx.BufferDesc{Usage: vk.BufferUsageDeviceAddress}},
 		"pinned": {hold: func(a *asset) func() error {
-			require.NoError(t, errors.Join(a.Pin(), a.Pin(), a.Unpin(), a.Resize(assetSize+1)))
+			require.NoError(t, errors.Join(a.Pin(), a.Pin(), a.Unpin()))
+			return a.Unpin
+		}},
+		"pinned and resized": {hold: func(a *asset) func() error {
+			require.NoError(t, errors.Join(a.Pin(), a.Resize(assetSize+1)))
 			a.told = 0
 			return a.Unpin
 		}},

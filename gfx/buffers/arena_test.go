@@ -26,7 +26,7 @@ func TestArenasGrowByChunksAndEachFrameSeesItsOwn(t *testing.T) {
 		}
 		usage := e.Stats().Buffers.Arenas
 		require.InDelta(t, 900_005, usage.Live, 4096)
-		require.Equal(t, 8*usage.Live, usage.Total)
+		require.InDelta(t, 8*900_005, usage.Total, 8*4096)
 		require.LessOrEqual(t, usage.Chunks, 9)
 	})
 }

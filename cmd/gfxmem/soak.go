@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -53,7 +54,8 @@ func (f soakFlags) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
-	layer := complaints{stop: stop}
+	stderr = &lockedWriter{w: stderr}
+	layer := complaints{stop: stop, stderr: stderr}
 	opts := driver.OpenOptions{Device: f.device}
 	if f.validate {
 		opts.Validate = layer.add
@@ -107,32 +109,41 @@ func resident() (bytes uint64, known bool) {
 
 var errValidation = errors.New("the validation layer objected")
 
-// complaints keeps the validation layer's first message, which stops the run.
+// complaints counts the validation layer's messages. The first stops the run, and is
+// printed at once since the driver may crash next.
 type complaints struct {
-	stop  context.CancelCauseFunc
-	mu    sync.Mutex
-	first string
-	count uint64
+	stop   context.CancelCauseFunc
+	stderr io.Writer
+	count  atomic.Uint64
 }
 
 func (c *complaints) add(message string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.count++; c.count == 1 {
-		c.first = message
+	if c.count.Add(1) == 1 {
+		say(c.stderr, "%s\n", message)
 		c.stop(errValidation)
 	}
 }
 
 // join adds the messages, if there were any, to the outcome of a run.
 func (c *complaints) join(err error, seed uint64) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.count == 0 {
+	count := c.count.Load()
+	if count == 0 {
 		return err
 	}
 	if err == nil {
 		err = fmt.Errorf("seed %d: %w", seed, errValidation)
 	}
-	return fmt.Errorf("%w\nthe first of %s: %s", err, report.Count(c.count, "validation message"), c.first)
+	return fmt.Errorf("%w (%s; the first is above)", err, report.Count(count, "validation message"))
+}
+
+// lockedWriter lets the validation layer print from any goroutine.
+type lockedWriter struct {
+	mu sync.Mutex
+	w  io.Writer
+}
+
+func (l *lockedWriter) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.w.Write(p)
 }

@@ -40,13 +40,15 @@ func TestSoakThatIsInterruptedIsNotOK(t *testing.T) {
 
 func TestValidationMessageStopsAndFailsASoak(t *testing.T) {
 	ctx, stop := context.WithCancelCause(t.Context())
-	layer := complaints{stop: stop}
+	var stderr strings.Builder
+	layer := complaints{stop: stop, stderr: &stderr}
 	require.NoError(t, layer.join(nil, 4))
 
 	layer.add("a hazard")
 	layer.add("another")
 	require.Error(t, ctx.Err())
-	assert.Regexp(t, `(?s)seed 4.*2 validation messages: a hazard$`, layer.join(nil, 4).Error())
+	assert.Equal(t, "a hazard\n", stderr.String())
+	assert.Regexp(t, `seed 4.*2 validation messages`, layer.join(nil, 4).Error())
 	mismatch := errors.New("a mismatch")
 	assert.ErrorIs(t, layer.join(mismatch, 4), mismatch)
 }

@@ -96,7 +96,7 @@ func (b *Buffer) Unpin() error { return b.inner().pin(-1) }
 func (b *Buffer) Allocation() memory.Allocation { return b.inner().allocation() }
 
 // Release gives the buffer up. It is destroyed when the GPU has finished with it.
-// Transfers that the open frame cannot need are cancelled.
+// Uploads are cancelled, unless the open frame or a readback may need them.
 func (b *Buffer) Release() error { return b.inner().release() }
 
 // Address returns the device address of a buffer whose usage includes

@@ -164,7 +164,7 @@ func (img *Image) Unpin() error { return img.inner().pin(-1) }
 func (img *Image) Allocation() memory.Allocation { return img.inner().allocation() }
 
 // Release gives the image up. It is destroyed when the GPU has finished with it.
-// Transfers that the open frame cannot need are cancelled.
+// Uploads are cancelled, unless the open frame or a readback may need them.
 func (img *Image) Release() error { return img.inner().release() }
 
 func (img *Image) twin(plan *memory.Plan, i int) (uint64, error) {

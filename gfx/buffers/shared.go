@@ -25,6 +25,7 @@ type SharedBuffer struct {
 	space    offset.TLSF
 	parts    []part // by region
 	retiring fifo.Queue[retiringSlice]
+	held     map[offset.Handle]int // by readbacks that are not yet in a batch
 	count    int
 	live     uint64
 	reserved uint64

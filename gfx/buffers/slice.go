@@ -44,13 +44,14 @@ func (sl Slice) Release() error {
 	s.count--
 	s.live -= r.Size
 	s.bury(sl.handle)
-	if after := s.m.stamp(&b.resource.Resource); s.m.hub.Queue.Reached(after) {
-		_ = s.space.Free(sl.handle) // it was found just now
-	} else {
-		_ = s.space.SetTag(sl.handle, uint16(after.Frame)|tagReleased)
+	after, held := s.m.stamp(&b.resource.Resource), s.isHeld(sl.handle)
+	if !held && s.m.hub.Queue.Reached(after) {
+		return s.space.Free(sl.handle)
+	}
+	if !held {
 		s.retiring.Push(retiringSlice{slice: sl.handle, after: after})
 	}
-	return nil
+	return s.space.SetTag(sl.handle, uint16(after.Frame)|tagReleased)
 }
 
 // locate returns where a live slice truly is, whatever its fields now say.
@@ -118,11 +119,40 @@ func (sl Slice) target() (transfer.Target, error) {
 // sliceSet is a shared buffer as package transfer sees it.
 type sliceSet SharedBuffer
 
-func (s *sliceSet) Wanted(slice offset.Handle, frame uint64) bool {
+func (set *sliceSet) Wanted(slice offset.Handle, frame uint64) bool {
+	s := (*SharedBuffer)(set)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	tag, ok := s.space.Tag(slice)
-	return ok && (tag == 0 || tag == uint16(frame+1)|tagReleased)
+	return ok && (tag == 0 || tag == uint16(frame+1)|tagReleased || s.isHeld(slice))
+}
+
+func (s *SharedBuffer) isHeld(slice offset.Handle) bool { return len(s.held) > 0 && s.held[slice] > 0 }
+
+func (set *sliceSet) Hold(slice offset.Handle) error {
+	s := (*SharedBuffer)(set)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, b := s.find(slice); b == nil {
+		return s.stale("used", slice)
+	}
+	if s.held == nil {
+		s.held = map[offset.Handle]int{}
+	}
+	s.held[slice]++
+	return nil
+}
+
+func (set *sliceSet) Unhold(slice offset.Handle) {
+	set.mu.Lock()
+	defer set.mu.Unlock()
+	if set.held[slice]--; set.held[slice] > 0 {
+		return
+	}
+	delete(set.held, slice)
+	if tag, _ := set.space.Tag(slice); tag != 0 {
+		set.retiring.Push(retiringSlice{slice: slice, after: set.m.hub.Queue.Now()})
+	}
 }
 
 // grave is where a slice was released.

@@ -161,7 +161,9 @@ func (p *pool) dequeue(j *job) {
 		delete(p.last, j.target)
 	}
 	p.demote(j.before)
-	if j.readback == nil && j.before == nil {
+	if j.readback != nil {
+		j.target.EndRead()
+	} else if j.before == nil {
 		j.target.EndUpload()
 	}
 	j.target.Queued.Add(-1)

@@ -18,8 +18,8 @@ import (
 // before it and the frames that were submitted before it. It sees no later frame, nor
 // the open one, unless it has to wait for such an upload to be read or find room.
 //
-// Keep what it reads alive until it is ready. It holds mapped memory until Wait has
-// the data, or until Cancel or Close. It is safe for concurrent use.
+// What it reads may be released at once. It holds mapped memory until Wait has the
+// data, or until Cancel or Close. It is safe for concurrent use.
 type Readback struct {
 	ticket Ticket
 	parts  []part
@@ -79,6 +79,10 @@ func (p *pool) read(t transfer.Target, s *shape) (*Readback, error) {
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if err := t.BeginRead(); err != nil {
+		p.discard(al, 0)
+		return nil, err
+	}
 	// It is urgent so that it goes before the next frame can change what it reads.
 	j := p.enqueue(t, Urgent)
 	j.readback, j.cut = r, true

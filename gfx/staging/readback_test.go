@@ -10,8 +10,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/staging"
+	"example.com/vkframe/gfx/vk"
 )
 
 func (r *rig) read(b *gfx.Buffer) *gfx.Readback {
@@ -98,20 +100,52 @@ func TestCancellingAReadback(t *testing.T) {
 	})
 }
 
-func TestAReadbackOfWhatIsGoneFails(t *testing.T) {
-	r := emulate(t, gfxtest.Discrete(), usual)
-	all := r.queued(staging.Normal, staging.Normal, staging.Normal)
-	sent := r.read(all[0])
-	r.NoError(r.Flush())
-	released, shrunk := r.read(all[1]), r.read(all[2])
-	r.NoError(all[0].Release())
-	r.NoError(all[1].Release())
-	r.NoError(all[2].Resize(16))
+func TestAReadbackOutlivesTheReleaseOfWhatItReads(t *testing.T) {
+	each(t, usual, func(r *rig) {
+		b := r.buffer(4 * kib)
+		shared, err := r.NewSharedBuffer(gfx.BufferDesc{Size: 4 * kib, Usage: vk.BufferUsageVertex})
+		r.NoError(err)
+		var backs []*gfx.Readback
+		readAndRelease := func(target buffers.Target, release func() error) {
+			_, err := r.Upload(target, 0, noise(4*kib, uint64(len(backs))))
+			r.NoError(err)
+			back, err := r.ReadBuffer(target, 0, 4*kib)
+			r.NoError(err)
+			r.NoError(release())
+			backs = append(backs, back)
+		}
+		readAndRelease(b, b.Release)
+		for range 2 { // the second would take the place of the first, if that were free
+			slice, err := shared.Take(4 * kib)
+			r.NoError(err)
+			readAndRelease(slice, slice.Release)
+		}
+		r.NoError(shared.Release())
+		r.NoError(r.Collect())
+		for n, back := range backs {
+			r.same(noise(4*kib, uint64(n)), r.fetch(back, nil), "the readback")
+		}
+	})
+}
 
-	r.Equal(page, r.fetch(sent, nil))
-	_, err := released.Wait(r.ctx)
-	r.ErrorIs(err, gfx.ErrStale)
-	_, err = shrunk.Wait(r.ctx)
+func TestCancellingAReadbackLetsAReleasedBufferGo(t *testing.T) {
+	r := emulate(t, gfxtest.Discrete(), usual)
+	b := r.buffer(4 * kib)
+	back := r.read(b)
+	r.NoError(b.Release())
+	r.NoError(r.Collect())
+	r.Equal(2, r.gpu.Counts().Buffers)
+	back.Cancel()
+	r.NoError(r.Collect())
+	r.Zero(r.gpu.Counts().Buffers)
+}
+
+func TestAReadbackThatNoLongerFitsFails(t *testing.T) {
+	r := emulate(t, gfxtest.Discrete(), usual)
+	b := r.queued(staging.Normal)[0]
+	back := r.read(b)
+	r.NoError(b.Resize(16))
+	_, err := back.Wait(r.ctx)
 	r.ErrorContains(err, "resized to 16 bytes")
 }
 

@@ -46,6 +46,11 @@ func (q *Queue) Retire(r Retiree, after Stamp, bytes uint64) error {
 	return nil
 }
 
+// RetireLater is Retire for a caller that holds locks: r always waits for a Collect.
+func (q *Queue) RetireLater(r Retiree, after Stamp, bytes uint64) {
+	q.hold(&q.things, retiring{r, after, bytes})
+}
+
 // Defer holds a callback until the work begun so far is done.
 func (q *Queue) Defer(f func()) error {
 	if !q.hold(&q.callbacks, retiring{Retiree: callback(f), after: q.Now()}) {

@@ -53,6 +53,8 @@ type Storage struct {
 type Rare struct {
 	Pins   int
 	OnMove func()
+	// Readers counts the readbacks that are not yet in a batch. They outlast a release.
+	readers int
 	// Copies bring a buffer's contents through its resizes, oldest first.
 	copies []resizeCopy
 	// shrunkTo has the sizes of the latest shrinks, back to the oldest queued transfer.
@@ -140,8 +142,12 @@ func (r *Resource) Release() (id uint64, err error) {
 	r.released, r.lastUse = true, q.Now().Frame
 	id, size := r.Allocation.ID(), r.Size
 	after := queue.Stamp{Frame: r.lastUse, Batch: r.lastBatch.Load()}
+	read := r.beingRead()
 	r.Unlock()
-	if q.Reached(after) {
+	switch {
+	case read:
+		return id, nil // the last EndRead retires it
+	case q.Reached(after):
 		return id, r.Hub.Free(r.Allocation)
 	}
 	return id, q.Retire(r, after, size)
@@ -158,7 +164,11 @@ func (r *Resource) Retire() error {
 
 // wanted reports whether transfers to the resource, which is locked, still matter.
 // A frame may upload to a resource, use it and release it before it is submitted.
-func (r *Resource) wanted() bool { return !r.released || r.lastUse > r.Hub.sealed.Load() }
+func (r *Resource) wanted() bool {
+	return !r.released || r.lastUse > r.Hub.sealed.Load() || r.beingRead()
+}
+
+func (r *Resource) beingRead() bool { return r.Rare != nil && r.Rare.readers > 0 }
 
 // LastBatch returns the number of the last batch that used the resource.
 func (r *Resource) LastBatch() uint64 { return r.lastBatch.Load() }

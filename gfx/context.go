@@ -88,6 +88,9 @@ func Open(opts Options) (*Context, error) {
 // Host returns the device that the context is attached to.
 func (g *Context) Host() Host { return g.queue.Host }
 
+// FramesInFlight returns the number of values that [Frame.Slot] takes.
+func (g *Context) FramesInFlight() int { return g.frames.FramesInFlight() }
+
 // Memory returns the allocator, for pools, budgets, snapshots and debugging. The
 // context calls its NextFrame and Close.
 func (g *Context) Memory() *memory.Allocator { return g.memory }

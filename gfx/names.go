@@ -73,6 +73,9 @@ func Make[T any](a Arena, count int) ([]T, Span, error) { return buffers.Make[T]
 // Bytes is [staging.Bytes]: a slice that may be reused once the upload call returns.
 func Bytes(data []byte) Source { return staging.Bytes(data) }
 
+// Values is [staging.Values]: Bytes for a slice of vertices, indices or other plain values.
+func Values[T any](values []T) Source { return staging.Values(values) }
+
 // Reader is [staging.Reader]: the next size bytes of r.
 func Reader(r io.Reader, size uint64) Source { return staging.Reader(r, size) }
 

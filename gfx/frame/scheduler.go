@@ -69,6 +69,9 @@ func New(host vk.Host, opts Options) (*Scheduler, error) {
 	return s, nil
 }
 
+// FramesInFlight returns the number of slots.
+func (s *Scheduler) FramesInFlight() int { return int(s.inFlight) }
+
 // Begin waits for a free slot, runs the callbacks that are due, and opens a frame.
 // If ctx ends first, nothing has changed. It bounds only the wait, so with a context
 // that has ended already, Begin succeeds just if a slot is free.

@@ -129,3 +129,17 @@ func TestBadOptionsAreRefused(t *testing.T) {
 	r.Equal([]int{1, 1}, r.arrivals(r.queued(staging.Normal, staging.Normal)...))
 	r.LessOrEqual(r.stats().Reserved, uint64(64*mib))
 }
+
+func TestValuesAreUploadedAsTheyLieInMemory(t *testing.T) {
+	each(t, usual, func(r *rig) {
+		b := r.buffer(8)
+		_, err := r.UploadBuffer(gfx.BufferUpload{To: b, From: gfx.Values([]struct{ At [2]uint16 }{{[2]uint16{1, 2}}, {[2]uint16{3, 0x504}}})})
+		r.NoError(err)
+		_, err = r.UploadBuffer(gfx.BufferUpload{To: b, From: gfx.Values([]struct{ Next *int }{{}})})
+		r.ErrorIs(err, gfx.ErrInvalid)
+		r.ErrorContains(err, ".Next holds a Go pointer")
+		_, err = r.UploadBuffer(gfx.BufferUpload{To: b, From: gfx.Values[uint32](nil)})
+		r.NoError(err)
+		r.Equal([]byte{1, 0, 2, 0, 3, 0, 4, 5}, r.fetch(r.ReadBuffer(b, 0, 8)))
+	})
+}

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"image"
 	"io"
+	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/bump"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/pixels"
 )
@@ -21,6 +23,7 @@ type Source struct {
 	reader      io.Reader
 	fill        func([]byte, uint64) error
 	picture     image.Image
+	err         error
 }
 
 type sourceKind uint8
@@ -35,6 +38,14 @@ const (
 
 // Bytes is a slice, which the caller may reuse as soon as the call returns.
 func Bytes(data []byte) Source { return Source{kind: fromBytes, size: uint64(len(data)), bytes: data} }
+
+// Values is [Bytes] for a slice of any type that holds no Go pointers, as it lies in memory.
+func Values[T any](values []T) Source {
+	size := uintptr(len(values)) * unsafe.Sizeof(values[0])
+	s := Bytes(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), size))
+	s.err = bump.CheckPlain[T]()
+	return s
+}
 
 // Borrow is a slice that must not change until the ticket is ready or has failed.
 // In return, an upload that finds the pool full makes no copy of it.
@@ -82,6 +93,8 @@ type feed struct {
 // come without its padding.
 func (f *feed) open(s *shape, format vk.Format) (err error) {
 	switch least, most := s.sourceSize(); {
+	case f.err != nil:
+		return f.err
 	case f.kind == 0 || f.kind == fromReader && f.reader == nil || f.kind == fromFill && f.fill == nil || f.kind == fromPicture && f.picture == nil:
 		return errors.New("it has no source")
 	case f.kind == fromPicture:

@@ -26,7 +26,7 @@ type Host struct {
 	TransferQueue       Queue
 	TransferQueueFamily uint32
 	// TransferQueueLock is held around each use of TransferQueue. Supply it if
-	// the engine uses that queue too.
+	// the engine uses that queue too, which vkDeviceWaitIdle does.
 	TransferQueueLock sync.Locker
 
 	// Features lists what the engine enabled, which Vulkan offers no way to ask.

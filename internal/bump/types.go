@@ -1,6 +1,7 @@
 package bump
 
 import (
+	"fmt"
 	"reflect"
 	"unsafe"
 
@@ -29,9 +30,8 @@ func (t *Types) Knows(key unsafe.Pointer) bool { return *t.slot(key) == key }
 func Admit[T any](t *Types) error {
 	key := Key[T]()
 	if !t.all[key] {
-		typ := reflect.TypeFor[T]()
-		if path, found := pointerIn(typ); found {
-			return fault.Invalid("%v%s holds a Go pointer, which cannot be put in this memory: use numbers, and arrays and structs of them", typ, path)
+		if err := CheckPlain[T](); err != nil {
+			return fault.Invalid("%w", err)
 		}
 		if t.all == nil {
 			t.all = map[unsafe.Pointer]bool{}
@@ -42,14 +42,26 @@ func Admit[T any](t *Types) error {
 	return nil
 }
 
+// CheckPlain is Admit with nothing remembered.
+func CheckPlain[T any]() error {
+	typ := reflect.TypeFor[T]()
+	if path, found := pointerIn(typ); found {
+		return fmt.Errorf("%v%s holds a Go pointer, which cannot be put in this memory: use numbers, and arrays and structs of them", typ, path)
+	}
+	return nil
+}
+
 // pointerIn returns the path to the first field that holds a pointer.
 func pointerIn(t reflect.Type) (path string, found bool) {
 	switch t.Kind() {
 	case reflect.Array:
-		path, found = pointerIn(t.Elem())
-		return "[]" + path, found
+		if path, found = pointerIn(t.Elem()); found {
+			path = "[]" + path
+		}
+		return path, found
 	case reflect.Struct:
-		for f := range t.Fields() {
+		for i := range t.NumField() {
+			f := t.Field(i)
 			if path, found = pointerIn(f.Type); found {
 				return "." + f.Name + path, true
 			}

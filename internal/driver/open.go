@@ -56,7 +56,7 @@ func Open(opts OpenOptions) (*Opened, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &Opened{Calls: calls, Host: vk.Host{GetInstanceProcAddr: opts.GetInstanceProcAddr}}
+	o := &Opened{Calls: calls, Host: vk.Host{GetInstanceProcAddr: calls.Loader()}}
 	if err := o.open(&opts); err != nil {
 		o.Close()
 		return nil, err

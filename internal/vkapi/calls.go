@@ -101,3 +101,8 @@ func (c *Calls) has(name string) bool {
 	}
 	return false
 }
+
+// Loader returns the vkGetInstanceProcAddr that the calls came from.
+func (c *Calls) Loader() unsafe.Pointer {
+	return *(*unsafe.Pointer)(unsafe.Pointer(&c.getInstanceProcAddr)) // it points into C
+}

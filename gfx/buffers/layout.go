@@ -123,7 +123,7 @@ func (l Layout) measureArray(t reflect.Type, tag, path string) (footprint, error
 	align := l.outer(each.align)
 	stride := arith.RoundUp(each.size, align)
 	if has := uint64(t.Elem().Size()); has != stride {
-		return each, fault.Invalid("%s has its elements %d bytes apart, but in %v each is %s and they are %d apart: make each element %d bytes",
+		return each, fault.Invalid("%s has its elements %d bytes apart, but in %v each is %s and they are %d apart: make each element %d bytes, such as with a struct that ends in `_` padding",
 			path, has, l, each.what, stride, stride)
 	}
 	return footprint{"an array", stride * uint64(t.Len()), align}, nil

@@ -36,15 +36,16 @@ func plainDriver() []string {
 
 func TestPixelsDependOnlyOnTheNumberOfFrames(t *testing.T) {
 	dir := t.TempDir()
-	said := start(t, dir, nil, small("-overlay=false -frames 12 -validate -out a.png")...).ends(0)
-	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 12 -compact=false -out b.png")...).ends(0)
+	// The flight is long enough for new tiles to take the memory of old ones.
+	said := start(t, dir, []string{acrossSubmissions}, small("-overlay=false -frames 20 -validate -out a.png")...).ends(0)
+	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 20 -compact=false -out b.png")...).ends(0)
 	start(t, dir, nil, small("-overlay=false -frames 1 -out first.png")...).ends(0)
 
 	a := readPicture(t, dir, "a.png")
 	assert.Zero(t, differing(t, a, readPicture(t, dir, "b.png")))
 	assert.Greater(t, differing(t, a, readPicture(t, dir, "first.png")), 96*54/2)
 
-	match := regexp.MustCompile(`frame 12 .* at least (\d+) objects`).FindStringSubmatch(said)
+	match := regexp.MustCompile(`frame 20 .* at least (\d+) objects`).FindStringSubmatch(said)
 	require.NotNil(t, match, said)
 	objects, err := strconv.Atoi(match[1])
 	require.NoError(t, err)

@@ -58,6 +58,11 @@ func TestTheWindowResizesAndEscQuits(t *testing.T) {
 	assert.Equal(t, image.Pt(512, 256), readPicture(t, dir, "a.png").Rect.Size())
 }
 
+func TestAnUnusableDisplayMeansHeadless(t *testing.T) {
+	said := start(t, t.TempDir(), []string{"DISPLAY=nonsense"}, "-frames", "1", "-size", "1x1").ends(0)
+	assert.Contains(t, said, "the display cannot be opened, so the flight is headless")
+}
+
 // script is a screen that plays a step for each turn of the loop, and then quits.
 type script struct {
 	*window.Window

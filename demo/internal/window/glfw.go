@@ -47,11 +47,11 @@ func Open(title string, width, height int) (w *Window, err error) {
 	if err := glfw.Init(); err != nil {
 		return nil, fmt.Errorf("GLFW cannot start: %w", err)
 	}
+	glfw.WindowHint(glfw.ClientAPI, glfw.NoAPI)
 	if !glfw.VulkanSupported() {
 		glfw.Terminate()
 		return nil, errors.New("GLFW finds no Vulkan loader")
 	}
-	glfw.WindowHint(glfw.ClientAPI, glfw.NoAPI)
 	w = new(Window)
 	if w.glfw, err = glfw.CreateWindow(width, height, title, nil, nil); err != nil {
 		glfw.Terminate()

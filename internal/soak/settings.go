@@ -39,6 +39,10 @@ func drawSettings(d dice, budget uint64) settings {
 	o.Staging.FrameLimit = oneOf[uint64](d, 1*mib, 4*mib, noLimit)
 	o.Compaction.MaxBytes = oneOf[uint64](d, 0, 1*mib)
 	o.Memory.Growth = oneOf(d, nil, memory.Fixed(1*mib), memory.Fixed(256*kib).Grow(1.5, 2*mib))
+	if o.Memory.Growth != nil {
+		// A page made for a large resource would soon hold all the rest, and end the moves.
+		o.Memory.DedicatedAbove = 1 * mib
+	}
 	return s
 }
 

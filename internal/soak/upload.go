@@ -83,8 +83,11 @@ func (a *actor) send(r *resource, o *order) (ticket gfx.Ticket, err error) {
 	u := gfx.BufferUpload{To: r.target(), Offset: o.part.rows[0].at, From: o.From, Priority: o.Priority}
 	if !a.mayWait || a.oneIn(5) {
 		a.count("uploads", "by Upload")
-		if r.texture != nil {
+		switch {
+		case r.texture != nil:
 			return a.g.UploadImage(o.ImageUpload)
+		case len(a.reused) > 0 && u.Priority == staging.Normal: // the source is Bytes
+			return a.g.Upload(u.To, u.Offset, a.reused)
 		}
 		return a.g.UploadBuffer(u)
 	}

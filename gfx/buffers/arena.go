@@ -34,15 +34,32 @@ type Span struct {
 
 // Push copies a value into the arena. T must hold no Go pointers.
 func Push[T any](a Arena, value *T) (Span, error) {
+	// This is compiled in the engine's package, where no function of package bump can
+	// be inlined. So the fast path makes no call, and spells out Key and Knows.
+	var typed any = (*T)(nil)
+	key := *(*unsafe.Pointer)(unsafe.Pointer(&typed))
 	c, size := a.c, uint64(unsafe.Sizeof(*value))
-	if c != nil && c.Frame.Load() == a.frame && value != nil && size-1 < uint64(a.limit) && c.Plain.Knows(bump.Key[T]()) {
-		mask := uint64(a.mask) | uint64(unsafe.Alignof(*value)-1)
-		if at := (c.Pos + mask) &^ mask; at+size < c.Limit {
-			c.Pos = at + size
-			*(*T)(unsafe.Add(c.Base, at)) = *value
-			return Span{c.Buffer, uint32(at), uint32(size), c.ID}, nil
-		}
+	if c == nil || value == nil || size-1 >= uint64(a.limit) || c.Frame.Load() != a.frame ||
+		c.Plain.Recent[uintptr(key)/bump.TypeStride%bump.RecentTypes] != key {
+		return pushSlowly(a, value)
 	}
+	mask := uint64(a.mask) | uint64(unsafe.Alignof(*value)-1)
+	at := (c.Pos + mask) &^ mask
+	if at+size >= c.Limit {
+		return pushSlowly(a, value)
+	}
+	c.Pos = at + size
+	const small = 128
+	if to := (*T)(unsafe.Add(c.Base, at)); size <= small {
+		whole := *value // in registers, where a direct copy would call memmove
+		*to = whole
+	} else {
+		*to = *value
+	}
+	return Span{c.Buffer, uint32(at), uint32(size), c.ID}, nil
+}
+
+func pushSlowly[T any](a Arena, value *T) (Span, error) {
 	if value == nil {
 		return Span{}, fault.Invalid("Push needs a value, and was given nil")
 	}

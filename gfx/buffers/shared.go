@@ -1,6 +1,7 @@
 package buffers
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"sync"
@@ -46,6 +47,10 @@ type retiringSlice struct {
 	rechecked bool
 }
 
+func (r *retiringSlice) within(done queue.Stamp) bool {
+	return r.after.Frame <= done.Frame && r.after.Batch <= done.Batch
+}
+
 // A released slice has this bit in its tag, above the low bits of its last frame.
 const tagReleased = 1 << 15
 
@@ -89,66 +94,81 @@ func (s *SharedBuffer) Take(size uint64) (Slice, error) {
 	case size == 0 || size > offset.MaxSize:
 		return Slice{}, fault.Invalid("a slice of %q cannot have %d bytes", s.desc.Name, size)
 	}
-	if slice, ok, err := s.take(size, nil); ok || err != nil {
-		return slice, err
-	}
-	_ = s.m.hub.Queue.Poll() // a lost device shows below
 	s.mu.Lock()
-	s.reclaim()
-	d := s.desc
-	if d.Size == 0 {
-		d.Size = min(max(s.reserved, firstPart), largestPart)
-	}
-	s.mu.Unlock()
-	if slice, ok, err := s.take(size, nil); ok || err != nil {
-		return slice, err
-	}
-
-	d.Size = max(d.Size, size)
-	b, err := s.m.NewBuffer(&d)
-	for fault.Exhausted(err) && d.Size > size {
-		d.Size = max(d.Size/4, size)
-		b, err = s.m.NewBuffer(&d)
-	}
-	if err != nil {
-		return Slice{}, err
-	}
-	// Slices are reused, so none counts as untouched for the transfer queue.
-	b.resource.MainOnly = true
-	slice, ok, err := s.take(size, &part{Buffer: b, handle: b.Handle()})
-	if !ok && err == nil {
-		err = fault.New(fault.ErrOutOfMemory, "%q cannot keep track of more slices", s.desc.Name)
-	} else if err != nil {
-		err = errors.Join(err, b.Release())
-	}
-	return slice, err
-}
-
-// take adds a new part, if there is one, before it looks for room.
-func (s *SharedBuffer) take(size uint64, fresh *part) (Slice, bool, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.released || s.m.hub.Queue.Closed() {
-		return Slice{}, false, s.stale("used", whole)
-	}
-	if fresh != nil {
-		if err := s.addPart(*fresh); err != nil {
-			return Slice{}, false, err
+	r, ok := s.place(size)
+	for !ok {
+		s.mu.Unlock()
+		if err := s.makeRoom(size); err != nil {
+			return Slice{}, err
 		}
-	}
-	r, ok := s.space.Place(size, s.align, offset.Fastest, 0)
-	if !ok {
-		return Slice{}, false, nil
+		s.mu.Lock()
+		r, ok = s.place(size)
 	}
 	region, at := r.Locate()
 	p := &s.parts[region]
 	p.idle = 0
 	s.count++
 	s.live += size
-	return Slice{p.handle, at, size, s, r.Handle}, true, nil
+	buffer := p.handle
+	s.mu.Unlock()
+	return Slice{buffer, at, size, s, r.Handle}, nil
+}
+
+func (s *SharedBuffer) usable() bool { return !s.released && !s.m.hub.Queue.Closed() }
+
+func (s *SharedBuffer) place(size uint64) (offset.Range, bool) {
+	if !s.usable() {
+		return offset.Range{}, false
+	}
+	return s.space.Place(size, s.align, offset.Fastest, 0)
+}
+
+// makeRoom reclaims released slices, or adds a buffer, so that one more fits unless
+// another goroutine is quicker.
+func (s *SharedBuffer) makeRoom(size uint64) error {
+	_ = s.m.hub.Queue.Poll() // a lost device shows below
+	d, err := s.nextPart(size)
+	if d.Size == 0 {
+		return err
+	}
+	b, err := s.m.NewBuffer(&d)
+	for fault.Exhausted(err) && d.Size > size {
+		d.Size = max(d.Size/4, size)
+		b, err = s.m.NewBuffer(&d)
+	}
+	if err != nil {
+		return err
+	}
+	// Slices are reused, so none counts as untouched for the transfer queue.
+	b.resource.MainOnly = true
+	if err := s.addPart(part{Buffer: b, handle: b.Handle()}); err != nil {
+		return errors.Join(err, b.Release())
+	}
+	return nil
+}
+
+// nextPart describes the buffer to add. It has no size if none is needed after all.
+func (s *SharedBuffer) nextPart(size uint64) (d memory.BufferDesc, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.usable() {
+		return d, s.stale("used", whole)
+	}
+	s.reclaim()
+	if r, ok := s.place(size); ok {
+		return d, s.space.Free(r.Handle)
+	}
+	d = s.desc
+	d.Size = max(cmp.Or(d.Size, min(max(s.reserved, firstPart), largestPart)), size)
+	return d, nil
 }
 
 func (s *SharedBuffer) addPart(p part) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.usable() {
+		return s.stale("used", whole)
+	}
 	region, err := s.space.AddRegion(p.resource.Size)
 	if err != nil {
 		return fault.New(fault.ErrOutOfMemory, "%q cannot keep track of another buffer: %w", s.desc.Name, err)
@@ -162,16 +182,19 @@ func (s *SharedBuffer) addPart(p part) error {
 }
 
 func (s *SharedBuffer) reclaim() {
-	q := s.m.hub.Queue
-	for s.retiring.Len() > 0 && q.Reached(s.retiring.At(0).after) {
-		old := s.retiring.Pop()
-		r, _ := s.space.Lookup(old.slice)
-		region, _ := r.Locate()
-		// A batch may have used it since, for the frame that was open at its release.
-		if last := (queue.Stamp{Batch: s.parts[region].resource.LastBatch()}); !old.rechecked && !q.Reached(last) {
-			s.retiring.Push(retiringSlice{old.slice, last, true})
-		} else {
+	done := s.m.hub.Queue.Done()
+	// A batch may have used a slice after its release, for the frame that was open then.
+	var last uint64
+	for _, p := range s.parts {
+		if p.Buffer != nil {
+			last = max(last, p.resource.LastBatch())
+		}
+	}
+	for s.retiring.Len() > 0 && s.retiring.At(0).within(done) {
+		if old := s.retiring.Pop(); old.rechecked || last <= done.Batch {
 			_ = s.space.Free(old.slice) // only this frees a retiring slice
+		} else {
+			s.retiring.Push(retiringSlice{old.slice, queue.Stamp{Batch: last}, true})
 		}
 	}
 }
@@ -204,7 +227,7 @@ func (s *SharedBuffer) Release() error {
 		return transfer.ErrNeverMade
 	}
 	s.mu.Lock()
-	if s.released || s.m.hub.Queue.Closed() {
+	if !s.usable() {
 		defer s.mu.Unlock()
 		return s.stale("released again", whole)
 	}

@@ -22,7 +22,7 @@ type Slice struct {
 // find returns a live slice and the buffer that it is in. The caller holds the lock.
 func (s *SharedBuffer) find(h offset.Handle) (offset.Range, *Buffer) {
 	r, ok := s.space.Lookup(h)
-	if tag, _ := s.space.Tag(h); !ok || tag != 0 || s.released || s.m.hub.Queue.Closed() {
+	if tag, _ := s.space.Tag(h); !ok || tag != 0 || !s.usable() {
 		return r, nil
 	}
 	region, _ := r.Locate()
@@ -30,28 +30,29 @@ func (s *SharedBuffer) find(h offset.Handle) (offset.Range, *Buffer) {
 }
 
 // Release gives the slice up. Its bytes are reused when the GPU has finished with them.
-func (sl Slice) Release() error {
-	s := sl.shared
+func (sl Slice) Release() error { return sl.shared.release(sl.handle) }
+
+func (s *SharedBuffer) release(slice offset.Handle) error {
 	if s == nil {
 		return transfer.ErrNeverMade
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r, b := s.find(sl.handle)
+	r, b := s.find(slice)
 	if b == nil {
-		return s.stale("released again", sl.handle)
+		return s.stale("released again", slice)
 	}
 	s.count--
 	s.live -= r.Size
-	s.bury(sl.handle)
-	after, held := s.m.stamp(&b.resource.Resource), s.isHeld(sl.handle)
+	s.bury(slice)
+	after, held := s.m.stamp(&b.resource.Resource), s.isHeld(slice)
 	if !held && s.m.hub.Queue.Reached(after) {
-		return s.space.Free(sl.handle)
+		return s.space.Free(slice)
 	}
 	if !held {
-		s.retiring.Push(retiringSlice{slice: sl.handle, after: after})
+		s.retiring.Push(retiringSlice{slice: slice, after: after})
 	}
-	return s.space.SetTag(sl.handle, uint16(after.Frame)|tagReleased)
+	return s.space.SetTag(slice, uint16(after.Frame)|tagReleased)
 }
 
 // locate returns where a live slice truly is, whatever its fields now say.

@@ -14,8 +14,11 @@ import (
 // BufferRequest returns the request that would serve a buffer, without keeping
 // one. Use [Request.Join] to size an allocation that several resources will alias.
 func (a *Allocator) BufferRequest(d BufferDesc) (Request, error) {
-	obj, needs, err := a.newBuffer(&d)
-	return a.measured(d.request(), obj, needs, err)
+	var needs driver.Requirements
+	obj, err := a.newBuffer(&d, &needs)
+	var r Request
+	d.fill(&r)
+	return a.measured(r, obj, needs, err)
 }
 
 // ImageRequest is BufferRequest for an image.
@@ -30,7 +33,7 @@ func (a *Allocator) measured(r Request, obj object, needs driver.Requirements, e
 	}
 	obj.destroy(a.device)
 	r.Size, r.Alignment, r.TypeBits = needs.Size, max(r.Alignment, needs.Alignment), needs.TypeBits
-	return r, placeable(r.Name, needs)
+	return r, placeable(r.Name, needs.TypeBits)
 }
 
 // Join returns a request for memory that could hold either r or other. The name,
@@ -54,7 +57,8 @@ func (al Allocation) CreateBuffer(offset uint64, d BufferDesc) (vk.Buffer, error
 	if al.pool == nil {
 		return 0, errNeverMade
 	}
-	obj, needs, err := al.pool.a.newBuffer(&d)
+	var needs driver.Requirements
+	obj, err := al.pool.a.newBuffer(&d, &needs)
 	if err == nil {
 		obj, err = al.alias(obj, needs, KindBuffer, d.Name, offset)
 	}

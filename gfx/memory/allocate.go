@@ -9,11 +9,10 @@ import (
 )
 
 // Allocate returns a range of memory, to which the caller binds what it likes.
-func (a *Allocator) Allocate(r Request) (Allocation, error) {
-	return a.allocate(&order{Request: &r})
-}
+func (a *Allocator) Allocate(r Request) (Allocation, error) { return a.allocateRange(&r) }
 
 func (a *Allocator) allocate(o *order) (Allocation, error) {
+	o.lane = a.lanes.of(&o.Request)
 	if p := a.shortcut(o); p != nil {
 		if al, ok := p.take(o); ok {
 			return al, nil
@@ -22,13 +21,19 @@ func (a *Allocator) allocate(o *order) (Allocation, error) {
 	return a.search(o)
 }
 
+// sound reports whether a request's own fields are in order, and need no page of
+// their own, and whether nothing is watching.
+func (a *Allocator) sound(r *Request) bool {
+	return a.detours.Load() == 0 && r.Size-1 < a.opts.DedicatedAbove && r.Kind < kinds && r.Intent < intents &&
+		r.Alignment&(r.Alignment-1)|r.Alignment>>40 == 0
+}
+
 // shortcut returns the pool that search would try first, if the order is sound
 // and ordinary and the pool exists.
 func (a *Allocator) shortcut(o *order) *Pool {
-	r := o.Request
-	if a.detours.Load() != 0 || r.Size-1 >= a.opts.DedicatedAbove || r.Kind >= kinds || r.Intent >= intents ||
-		r.ranked() || r.Dedicated || o.prefersAlone || o.requiresAlone || r.AllocateNext != nil || r.Priority != 0 ||
-		r.ImageUsage&vk.ImageUsageTransientAttachment != 0 || r.Alignment&(r.Alignment-1)|r.Alignment>>40 != 0 {
+	r := &o.Request
+	if !a.sound(r) || r.ranked() || r.Dedicated || o.prefersAlone || o.requiresAlone || r.AllocateNext != nil ||
+		r.Priority != 0 || r.ImageUsage&vk.ImageUsageTransientAttachment != 0 {
 		return nil
 	}
 	if p := r.Pool; p != nil {
@@ -61,13 +66,13 @@ func (a *Allocator) search(o *order) (Allocation, error) {
 		al, err := a.serve(p, o, o.WithinBudget)
 		return al, a.explain(err, p, o)
 	}
-	k, err := a.candidates(o.Request)
+	k, err := a.candidates(&o.Request)
 	if err != nil {
 		return Allocation{}, err
 	}
 	// What the CPU writes for the GPU is as well off in host memory, so it spills
 	// before it goes over budget. The rest is better left to the driver's paging.
-	w := wishOf(o.Request, a.info.Features)
+	w := wishOf(&o.Request, a.info.Features)
 	if !o.WithinBudget && w.access != 0 && w.location == PreferDevice && k.count > 1 {
 		if al, p, err := a.tryTypes(&k, o, true); !errors.Is(err, ErrOverBudget) {
 			return al, a.explain(err, p, o)
@@ -120,7 +125,7 @@ func (a *Allocator) explain(err error, p *Pool, o *order) error {
 // or a limit, and without freeing anything first. As in Allocate, any memory type
 // that the request allows will do. The driver may still refuse.
 func (a *Allocator) Fits(r Request) bool {
-	o := &order{Request: &r}
+	o := &order{Request: r}
 	if a.closed() || r.check(a.opts.MaxSize) != nil {
 		return false
 	}

@@ -62,6 +62,8 @@ type Allocator struct {
 	rankings [intents]ranking
 	// defaults holds the allocator's own pools, by memory type and class.
 	defaults [][classes]atomic.Pointer[Pool]
+	express  [intents][kinds]expressRoute
+	lanes    lanes
 	host     *Pool
 	gate     gate
 
@@ -116,6 +118,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 	for intent := range a.rankings {
 		a.rankings[intent] = rank(info, &Request{Intent: Intent(intent)})
 	}
+	a.planExpress()
 	a.gate.init(a)
 	a.pools.Store(new([]*Pool))
 	a.host = newHostPool(a)
@@ -157,6 +160,7 @@ func (a *Allocator) NextFrame() {
 		return
 	}
 	frame := a.frame.Add(1)
+	a.lanes.nextFrame(frame)
 	var live [maxTypes]uint64
 	for _, p := range a.allPools() {
 		live[p.memoryType] += p.upkeep(frame)

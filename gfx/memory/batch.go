@@ -17,7 +17,7 @@ func (a *Allocator) AllocateAll(out []Allocation, requests []Request) error {
 		if done == len(requests) {
 			break
 		}
-		al, err := a.allocate(&order{Request: &requests[done]})
+		al, err := a.allocate(&order{Request: requests[done]})
 		if err != nil {
 			_ = a.FreeAll(out[:done]) // fails only if the allocator was closed meanwhile
 			clear(out[:done])
@@ -31,14 +31,14 @@ func (a *Allocator) AllocateAll(out []Allocation, requests []Request) error {
 
 // allocateRun serves requests while they fit in the pool of the first.
 func (a *Allocator) allocateRun(out []Allocation, requests []Request) int {
-	p := a.shortcut(&order{Request: &requests[0]})
+	p := a.shortcut(&order{Request: requests[0]})
 	if p == nil {
 		return 0
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for i := range requests {
-		o := order{Request: &requests[i]}
+		o := order{Request: requests[i]}
 		if a.shortcut(&o) != p {
 			return i
 		}

@@ -1,8 +1,6 @@
 package memory
 
 import (
-	"errors"
-
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/driver"
@@ -33,7 +31,13 @@ func (c column[T]) get(h offset.Handle) (value T) {
 }
 
 func (c *column[T]) set(h offset.Handle, value T) {
-	i := h.Index()
+	var zero T
+	if len(*c) > 0 || value != zero {
+		c.store(h.Index(), value)
+	}
+}
+
+func (c *column[T]) store(i int, value T) {
 	if i/chunk >= len(*c) || (*c)[i/chunk] == nil {
 		var zero T
 		if value == zero {
@@ -115,9 +119,7 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 		p.slack.set(h, uint32(r.Size-o.Size))
 	}
 	if t&tagNoted != 0 {
-		p.names.set(h, o.Name)
-		p.userData.set(h, o.UserData)
-		p.usages.set(h, uint32(o.BufferUsage)|uint32(o.ImageUsage))
+		p.note(h, &o.Request)
 	}
 	if t&tagOwned != 0 {
 		p.objects.set(h, o.object.handle)
@@ -125,7 +127,7 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	if o.object.handle != 0 {
 		// Once the lock is let go, a Reset or a Close may destroy the resource.
 		region, at := r.Locate()
-		o.bound, _ = errors.AsType[vk.Result](o.object.bind(p.a.device, p.pages[region].memory, at))
+		o.bound = o.object.bind(p.a.device, p.pages[region].memory, at)
 		o.bytes = p.bytesOf(r, o.Size)
 	}
 	if history != nil {
@@ -138,6 +140,12 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	if p.recorder != nil {
 		p.recorder.alloc(Allocation{p, h}.ID(), o.Size, max(o.Alignment, 1), o.Kind, o.Intent)
 	}
+}
+
+func (p *Pool) note(h offset.Handle, r *Request) {
+	p.names.set(h, r.Name)
+	p.userData.set(h, r.UserData)
+	p.usages.set(h, uint32(r.BufferUsage)|uint32(r.ImageUsage))
 }
 
 // erase clears the columns of a range, and destroys its resources. They go first,

@@ -4,13 +4,14 @@ import "fmt"
 
 // A class is the part of a request that chooses among the default pools of one
 // memory type. Above its flags is the priority, where the device has them.
-type class uint8
+type class uint16
 
 const (
 	classMovable class = 1 << iota // apart, so that nothing keeps their pages from emptying
 	classManaged                   // moved by other plans than the engine's
 	classOptimal
-	classPriorityShift = iota
+	classLaneShift     = iota
+	classPriorityShift = classLaneShift + laneBits
 
 	classes = (priorities + 1) << classPriorityShift
 
@@ -20,9 +21,9 @@ const (
 )
 
 func (a *Allocator) classOf(o *order) class {
-	var c class
+	c := o.lane
 	if o.Movable {
-		c = classMovable
+		c |= classMovable
 		if o.flags&tagManaged != 0 {
 			c |= classManaged
 		}
@@ -51,6 +52,9 @@ func (a *Allocator) defaultPool(memoryType int, c class) (*Pool, error) {
 	}
 	if c&classManaged != 0 {
 		p.name += " resources"
+	}
+	if lane := c >> classLaneShift % maxLanes; lane != 0 {
+		p.name += fmt.Sprintf(" lane %d", lane)
 	}
 	if a.info.Features.MemoryPriority {
 		p.priority = float32(c>>classPriorityShift) / priorities

@@ -65,12 +65,12 @@ type ImageDesc struct {
 // AllLevels asks for a whole chain of mip levels.
 const AllLevels = ^uint32(0)
 
-func (a *Allocator) bufferInfo(d *BufferDesc) (driver.BufferInfo, error) {
+func (a *Allocator) checkBuffer(d *BufferDesc) error {
 	const sparse = vk.BufferCreateSparseBinding | vk.BufferCreateSparseResidency | vk.BufferCreateSparseAliased
 	var wrong string
 	switch {
 	case d.Size == 0 || d.Size > a.opts.MaxSize:
-		return driver.BufferInfo{}, (&Request{Name: d.Name, Size: d.Size}).check(a.opts.MaxSize)
+		return (&Request{Name: d.Name, Size: d.Size}).check(a.opts.MaxSize)
 	case d.Usage == 0:
 		wrong = "it has no Usage"
 	case d.Alignment&(d.Alignment-1) != 0:
@@ -84,9 +84,9 @@ func (a *Allocator) bufferInfo(d *BufferDesc) (driver.BufferInfo, error) {
 	case !a.validFamilies(d.Families):
 		wrong = badFamilies
 	default:
-		return driver.BufferInfo{Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext}, nil
+		return nil
 	}
-	return driver.BufferInfo{}, fault.Invalid("buffer %q: %s", d.Name, wrong)
+	return fault.Invalid("buffer %q: %s", d.Name, wrong)
 }
 
 const badFamilies = "its Families repeat one, or name one that the device lacks"
@@ -102,15 +102,13 @@ func (a *Allocator) validFamilies(families []uint32) bool {
 	return true
 }
 
-func (d *BufferDesc) request() Request {
-	r := Request{
-		Name: d.Name, Alignment: d.Alignment, Kind: KindBuffer, Intent: d.Intent, BufferUsage: d.Usage, Policy: d.Policy,
-		Movable: d.Movable && d.Usage&vk.BufferUsageDeviceAddress == 0,
-	}
+func (d *BufferDesc) fill(r *Request) {
+	r.Name, r.Alignment, r.Kind, r.Intent, r.BufferUsage = d.Name, d.Alignment, KindBuffer, d.Intent, d.Usage
+	r.Movable = d.Movable && d.Usage&vk.BufferUsageDeviceAddress == 0
+	r.Policy = d.Policy
 	if d.Flags&vk.BufferCreateProtected != 0 {
 		r.Required |= vk.MemoryPropertyProtected
 	}
-	return r
 }
 
 func (d *ImageDesc) request() Request {

@@ -21,8 +21,7 @@ func (f friend) SetCollector(collect func()) { f.a.collect.Store(&collect) }
 // CreateBuffer also returns the mapping, if any. The library's own buffers are
 // not routed by the engine's rules.
 func (f friend) CreateBuffer(d *BufferDesc, own bool) (vk.Buffer, Allocation, []byte, error) {
-	r := d.request()
-	o := order{Request: &r, flags: tagManaged, unrouted: own}
+	o := order{flags: tagManaged, unrouted: own}
 	al, err := f.a.createBuffer(d, &o)
 	if err != nil || o.bytes == nil {
 		return vk.Buffer(o.object.handle), al, nil, err
@@ -31,8 +30,7 @@ func (f friend) CreateBuffer(d *BufferDesc, own bool) (vk.Buffer, Allocation, []
 }
 
 func (f friend) CreateImage(d *ImageDesc) (vk.Image, Allocation, error) {
-	r := d.request()
-	o := order{Request: &r, flags: tagManaged}
+	o := order{Request: d.request(), flags: tagManaged}
 	al, err := f.a.createImage(d, &o)
 	return vk.Image(o.object.handle), al, err
 }

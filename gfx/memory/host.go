@@ -24,7 +24,7 @@ const maxHostAlignment = 1 << 20
 // AllocateOrHost is Allocate, but falls back to ordinary CPU memory if the device
 // has none to give. The GPU cannot use that; [Info.Host] tells which it is.
 func (a *Allocator) AllocateOrHost(r Request) (Allocation, error) {
-	o := &order{Request: &r}
+	o := &order{Request: r}
 	al, refused := a.allocate(o)
 	if !fault.Exhausted(refused) || r.Alignment > maxHostAlignment {
 		return al, refused

@@ -1,15 +1,11 @@
 package memory
 
-import (
-	"math/bits"
-
-	"example.com/vkframe/gfx/vk"
-)
+import "math/bits"
 
 // order is a request on its way through the allocator, with what only the
 // library can add to it.
 type order struct {
-	*Request
+	Request
 	// object is the resource that the memory is for. The allocation destroys it
 	// if flags has tagOwned.
 	object object
@@ -18,10 +14,12 @@ type order struct {
 	prefersAlone, requiresAlone bool
 	// unrouted keeps the library's own buffers away from the engine's rules.
 	unrouted bool
+	// lane chooses among default pools that differ in nothing else.
+	lane class
 
 	// The result, filled in if there is an object to bind.
 	bytes []byte
-	bound vk.Result // not an error, which would take the Request to the heap with it
+	bound error
 }
 
 // needsOwnPage reports whether sharing a page is ruled out, and not just unwanted.

@@ -28,7 +28,7 @@ func (p *Pool) leastPage(o *order, dedicated bool) uint64 {
 	case p.pageSize != 0:
 		return p.pageSize
 	}
-	size, _ := p.shape(o.Request)
+	size, _ := p.shape(&o.Request)
 	return size
 }
 
@@ -69,7 +69,7 @@ func (p *Pool) pageLimit() uint64 {
 
 // mayGrow says why another page would not help an order, or is not allowed.
 func (p *Pool) mayGrow(o *order) error {
-	size, align := p.shape(o.Request)
+	size, align := p.shape(&o.Request)
 	switch {
 	case p.slots != nil && (o.requiresAlone || size > p.slots.size || p.slots.size%align != 0):
 		return fault.Invalid("%s needs %v aligned to %d, or memory of its own, and pool %q has slots of %v",

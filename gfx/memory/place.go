@@ -26,7 +26,9 @@ func (p *Pool) take(o *order) (Allocation, bool) {
 		return p.takeSlot(o)
 	}
 	history := p.a.newHistory()
-	p.mu.Lock()
+	if !p.mu.TryLock() {
+		p.queueUp(&o.Request)
+	}
 	al, ok := p.place(o, history)
 	p.mu.Unlock()
 	return al, ok
@@ -60,7 +62,7 @@ func (o *order) tag(size, align uint64, history *history) tag {
 
 // place is take for a caller that holds the lock.
 func (p *Pool) place(o *order, history *history) (Allocation, bool) {
-	size, align := p.shape(o.Request)
+	size, align := p.shape(&o.Request)
 	t := o.tag(size, align, history)
 	var r offset.Range
 	var ok bool
@@ -87,11 +89,7 @@ func (p *Pool) occupy(region offset.Region, o *order, history *history) (Allocat
 // enter makes a new range an allocation.
 func (p *Pool) enter(r offset.Range, t tag, o *order, history *history) Allocation {
 	if p.slots == nil {
-		c := &p.tally
-		c.made++
-		c.madeBytes += o.Size
-		c.live += o.Size
-		c.peakLive = max(c.peakLive, c.live)
+		p.tally.allocated(o.Size)
 	}
 	if o.Movable {
 		p.moverOf(o.flags).present = true
@@ -104,7 +102,7 @@ func (p *Pool) enter(r offset.Range, t tag, o *order, history *history) Allocati
 
 // holds reports whether the pool's pages have room for an order.
 func (p *Pool) holds(o *order) bool {
-	size, align := p.shape(o.Request)
+	size, align := p.shape(&o.Request)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.slots != nil {
@@ -149,6 +147,27 @@ func (p *Pool) free(h offset.Handle, owner tag) error {
 		return nil
 	}
 	p.mu.Lock()
+	if raw, ok := p.tlsf.Tag(h); ok && tag(raw)&(tagManaged|tagMoving|tagPadded) == owner && p.recorder == nil && p.histories.get(h) == nil {
+		// The express way, for what is simply there in a TLSF pool.
+		if tag(raw)&tagColumns != 0 {
+			p.erase(h, tag(raw))
+		}
+		r, _ := p.tlsf.Remove(h)
+		p.tally.released(r.Size)
+		var pg *page
+		if region := regionOf(r); p.tlsf.Live(region) == 0 {
+			pg = p.emptied(region)
+		}
+		if p.mu.Unlock(); pg != nil {
+			p.a.gate.release(p, pg)
+		}
+		return nil
+	}
+	return p.freeWithCare(h, owner)
+}
+
+// freeWithCare is the rest of free. It lets go of the lock.
+func (p *Pool) freeWithCare(h offset.Handle, owner tag) error {
 	r, t, ok := p.lookup(h)
 	if !ok || t&tagManaged != owner {
 		p.mu.Unlock()
@@ -202,8 +221,7 @@ func (p *Pool) end(r offset.Range, t tag) *page {
 // forget takes an allocation out of the accounts.
 func (p *Pool) forget(r offset.Range, t tag) {
 	if p.slots == nil {
-		p.tally.freed++
-		p.tally.live -= p.sizeOf(r, t)
+		p.tally.released(p.sizeOf(r, t))
 	}
 	if p.recorder != nil {
 		p.recorder.free(Allocation{p, r.Handle}.ID())

@@ -153,7 +153,8 @@ func (p *Plan) CreateBuffer(i int, d BufferDesc) (vk.Buffer, error) {
 	if err != nil {
 		return 0, err
 	}
-	obj, needs, err := e.pool.a.newBuffer(&d)
+	var needs driver.Requirements
+	obj, err := e.pool.a.newBuffer(&d, &needs)
 	if err == nil {
 		obj, err = e.furnish(p.moves[i].Size, obj, needs, KindBuffer)
 	}

@@ -16,14 +16,14 @@ import (
 type Pool struct {
 	poolConfig
 
-	mu sync.Mutex
+	mu       sync.Mutex
+	tally    tally
+	recorder *recorder
 	// tlsf is the space of a TLSF pool. It is called directly where time counts.
 	tlsf  offset.TLSF
 	space space
 	pages []*page // by region
-	tally tally
 	columns
-	recorder *recorder
 	compaction
 
 	empties    int    // no fewer than the empty pages
@@ -63,6 +63,18 @@ type tally struct {
 	reserved, peakReserved uint64
 	pages                  int
 	obtained, moved        uint64
+}
+
+func (t *tally) allocated(size uint64) {
+	t.made++
+	t.madeBytes += size
+	t.live += size
+	t.peakLive = max(t.peakLive, t.live)
+}
+
+func (t *tally) released(size uint64) {
+	t.freed++
+	t.live -= size
 }
 
 func (p *Pool) isHost() bool { return p.memoryType < 0 }

@@ -140,7 +140,7 @@ func (a *Allocator) TypeFor(r Request) (int, error) {
 		return 0, err
 	}
 	if r.Pool != nil {
-		return r.Pool.memoryType, r.Pool.admits(a, &order{Request: &r})
+		return r.Pool.memoryType, r.Pool.admits(a, &order{Request: r})
 	}
 	k, err := a.candidates(&r)
 	return int(k.types[0]), err

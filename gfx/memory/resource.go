@@ -9,8 +9,7 @@ import (
 // CreateBuffer creates a buffer, finds it memory and binds it. Freeing the
 // allocation destroys the buffer.
 func (a *Allocator) CreateBuffer(d BufferDesc) (vk.Buffer, Allocation, error) {
-	r := d.request()
-	o := order{Request: &r}
+	var o order
 	al, err := a.createBuffer(&d, &o)
 	return vk.Buffer(o.object.handle), al, err
 }
@@ -18,19 +17,20 @@ func (a *Allocator) CreateBuffer(d BufferDesc) (vk.Buffer, Allocation, error) {
 // CreateImage creates an image, finds it memory and binds it. Freeing the
 // allocation destroys the image.
 func (a *Allocator) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
-	r := d.request()
-	o := order{Request: &r}
+	o := order{Request: d.request()}
 	al, err := a.createImage(&d, &o)
 	return vk.Image(o.object.handle), al, err
 }
 
 func (a *Allocator) createBuffer(d *BufferDesc, o *order) (Allocation, error) {
-	obj, needs, err := a.newBuffer(d)
+	var needs driver.Requirements
+	obj, err := a.newBuffer(d, &needs)
 	if err != nil {
 		return Allocation{}, err
 	}
+	d.fill(&o.Request)
 	o.flags |= tagOwned
-	return a.house(obj, needs, o)
+	return a.house(obj, &needs, o)
 }
 
 func (a *Allocator) createImage(d *ImageDesc, o *order) (Allocation, error) {
@@ -39,19 +39,21 @@ func (a *Allocator) createImage(d *ImageDesc, o *order) (Allocation, error) {
 		return Allocation{}, err
 	}
 	o.flags |= tagOwned
-	return a.house(obj, needs, o)
+	return a.house(obj, &needs, o)
 }
 
-func (a *Allocator) newBuffer(d *BufferDesc) (object, driver.Requirements, error) {
-	info, err := a.bufferInfo(d)
+// newBuffer fills in needs, which as a result would be copied again at each return.
+func (a *Allocator) newBuffer(d *BufferDesc, needs *driver.Requirements) (object, error) {
 	if a.closed() {
-		err = errClosed // the device may be gone
+		return object{}, errClosed // the device may be gone
 	}
+	err := a.checkBuffer(d)
 	if err != nil {
-		return object{}, driver.Requirements{}, err
+		return object{}, err
 	}
-	buffer, needs, err := a.device.CreateBuffer(info)
-	return object{handle: uint64(buffer)}, needs, fault.Driver("vkCreateBuffer", err)
+	var buffer vk.Buffer
+	buffer, *needs, err = a.device.CreateBuffer(driver.BufferInfo{Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext})
+	return object{handle: uint64(buffer)}, fault.Driver("vkCreateBuffer", err)
 }
 
 func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) {
@@ -68,15 +70,15 @@ func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) 
 
 // house finds memory for a resource and binds it. If it fails, a resource that the
 // allocation was to own is destroyed.
-func (a *Allocator) house(obj object, needs driver.Requirements, o *order) (Allocation, error) {
+func (a *Allocator) house(obj object, needs *driver.Requirements, o *order) (Allocation, error) {
 	o.object, o.prefersAlone, o.requiresAlone = obj, needs.PrefersDedicated, needs.RequiresDedicated
 	o.Size, o.Alignment, o.TypeBits = needs.Size, max(o.Alignment, needs.Alignment), needs.TypeBits
-	al, err := Allocation{}, placeable(o.Name, needs)
+	al, err := Allocation{}, placeable(o.Name, needs.TypeBits)
 	if err == nil {
 		al, err = a.allocate(o)
 	}
 	switch {
-	case err == nil && o.bound == vk.Success:
+	case err == nil && o.bound == nil:
 		return al, nil
 	case err == nil:
 		err = fault.Driver("bind memory", o.bound)
@@ -90,8 +92,8 @@ func (a *Allocator) house(obj object, needs driver.Requirements, o *order) (Allo
 
 // placeable refuses a resource that no memory type suits. In a request, its empty
 // set of types would stand for all of them.
-func placeable(name string, needs driver.Requirements) error {
-	if needs.TypeBits == 0 {
+func placeable(name string, typeBits uint32) error {
+	if typeBits == 0 {
 		return fault.Invalid("%s: the driver offers no memory type for the resource", label(name))
 	}
 	return nil
@@ -121,7 +123,7 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 	case obj.handle == 0 || r.Alignment&(r.Alignment-1) != 0:
 		return Allocation{}, fault.Invalid("%s has a null handle, or an alignment that is not a power of two", label(r.Name))
 	}
-	return a.house(obj, obj.needs(a.device), &order{Request: r})
+	return a.house(obj, new(obj.needs(a.device)), &order{Request: *r})
 }
 
 // BufferAddress returns the device address of a live buffer whose usage includes

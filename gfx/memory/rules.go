@@ -40,7 +40,7 @@ func (a *Allocator) route(o *order) *Pool {
 		return o.Pool
 	}
 	for _, rule := range *rules {
-		if p := rule.Pool; rule.Match(*o.Request) && p.refusal(o) == "" && p.spans(o) {
+		if p := rule.Pool; rule.Match(o.Request) && p.refusal(o) == "" && p.spans(o) {
 			return p
 		}
 	}
@@ -49,7 +49,7 @@ func (a *Allocator) route(o *order) *Pool {
 
 // spans reports whether the pool's slots or pages are large enough for an order.
 func (p *Pool) spans(o *order) bool {
-	size, align := p.shape(o.Request)
+	size, align := p.shape(&o.Request)
 	if p.slots != nil {
 		return !o.requiresAlone && size <= p.slots.size && p.slots.size%align == 0
 	}

@@ -7,7 +7,7 @@ package offset
 // One TLSF can manage several separate regions; see [TLSF.AddRegion]. The zero
 // value has none. A TLSF is not safe for concurrent use.
 type TLSF struct {
-	nodes   []node
+	nodes   nodes
 	regions []region
 	serial  uint64
 	spare   uint32 // a chain of unused nodes
@@ -42,6 +42,7 @@ const maxPad = 255
 func (n *node) size() uint64   { return n.word >> 24 }
 func (n *node) pad() uint64    { return n.word >> 16 & maxPad }
 func (n *node) low() uint16    { return uint16(n.word) }
+func (n *node) bin() uint      { return uint(n.word % binSlots) }
 func (n *node) isFree() bool   { return int32(n.before) >= 0 }
 func (n *node) handle() Handle { return Handle(n.after) | Handle(n.before)<<32 }
 
@@ -108,29 +109,34 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 	if i == none {
 		i = t.probe(size, mask, len(t.nodes))
 	}
-	if i == none || len(t.nodes) > maxIndex-2 && !t.twoSpare() {
+	if i == none || !t.twoSpare() && !t.addSpares() {
 		return Range{}, false
 	}
 
-	t.unlink(&t.nodes[i])
-	start, room := t.nodes[i].start, t.nodes[i].size()
+	// From here on, the steps of link and unlink are spelled out so that they inline.
+	nodes := t.nodes
+	n := &nodes[i]
+	nodes.unchain(n, &t.bins)
+	t.bins.sweep(n.bin())
+	start, room := n.start, n.size()
 	pad := -start & mask
 	if pad > maxPad {
 		gap := i
 		i = t.split(gap, start+pad)
-		t.link(gap, pad)
-		start, room, pad = start+pad, room-pad, 0
+		t.linkIn(binOf(pad), gap, pad)
+		n, start, room, pad = &nodes[i], start+pad, room-pad, 0
 	}
 	taken := pad + size
-	if room > taken {
-		t.link(t.split(i, start+taken), room-taken)
+	if rest := room - taken; rest != 0 {
+		bin := binOf(rest)
+		nodes.chain(t.split(i, start+taken), rest, bin, &t.bins)
+		t.bins.mark(bin)
 	}
 
 	t.serial++
 	t.count++
 	t.regions[start>>regionShift].live += size
 	h := makeHandle(i, t.serial)
-	n := &t.nodes[i]
 	n.word = taken<<24 | pad<<16 | uint64(tag)
 	n.after, n.before = uint32(h), uint32(h>>32)
 	return Range{Offset: start + pad, Size: size, Handle: h}, true
@@ -154,36 +160,47 @@ func (t *TLSF) probe(size, mask uint64, count int) uint32 {
 
 // Free implements [Allocator].
 func (t *TLSF) Free(h Handle) error {
-	i := uint32(h & maxIndex)
-	n := t.find(h)
-	if n == nil {
+	if _, ok := t.Remove(h); !ok {
 		return ErrStale
 	}
-	size := n.size()
+	return nil
+}
+
+// Remove is Free that returns the range as it was, or false for a stale handle.
+func (t *TLSF) Remove(h Handle) (Range, bool) {
+	nodes, i := t.nodes, uint32(h&maxIndex)
+	if int(i) >= len(nodes) || nodes[i].handle() != h {
+		return Range{}, false
+	}
+	n := &nodes[i]
+	was, size := n.asRange(), n.size()
+	reg := &t.regions[n.start>>regionShift]
+	reg.live -= was.Size
 	t.count--
-	t.regions[n.start>>regionShift].live -= size - n.pad()
 
 	// Both neighbours are loaded first, so that their cache misses overlap.
-	left, right := &t.nodes[n.left], &t.nodes[n.right]
+	left, right := &nodes[n.left], &nodes[n.right]
 	leftFree, rightFree := left.isFree(), right.isFree()
 	if leftFree {
-		t.unlink(left)
+		nodes.unchain(left, &t.bins)
+		t.bins.sweep(left.bin())
 		size += left.size()
-		gone := n.left
+		left.after, t.spare = t.spare, n.left
 		n.start, n.left = left.start, left.left
-		t.nodes[n.left].right = i
-		left.after, t.spare = t.spare, gone
+		nodes[n.left].right = i
 	}
 	if rightFree {
-		t.unlink(right)
+		nodes.unchain(right, &t.bins)
+		t.bins.sweep(right.bin())
 		size += right.size()
-		gone := n.right
+		right.after, t.spare = t.spare, n.right
 		n.right = right.right
-		t.nodes[n.right].left = i
-		right.after, t.spare = t.spare, gone
+		nodes[n.right].left = i
 	}
-	t.link(i, size)
-	return nil
+	bin := reg.binOf(size)
+	nodes.chain(i, size, bin, &t.bins)
+	t.bins.mark(bin)
+	return was, true
 }
 
 func (t *TLSF) find(h Handle) *node {
@@ -219,52 +236,69 @@ func (t *TLSF) SetTag(h Handle, tag uint16) error {
 	return nil
 }
 
-// split gives the part of node i from start onward to a new node. The caller
+// split gives the part of node i from start onward to a spare node. The caller
 // sets both sizes.
 func (t *TLSF) split(i uint32, start uint64) uint32 {
-	j := t.newNode()
+	j := t.spare
 	n, m := &t.nodes[i], &t.nodes[j]
+	t.spare = m.after
 	m.start, m.left, m.right = start, i, n.right
 	t.nodes[n.right].left = j
 	n.right = j
 	return j
 }
 
-func (t *TLSF) newNode() uint32 {
-	i := t.spare
-	if i == none {
-		t.nodes = append(t.nodes, node{})
-		return uint32(len(t.nodes) - 1)
-	}
-	t.spare = t.nodes[i].after
-	return i
-}
-
+// twoSpare reports whether there are as many unused nodes as one call may need.
 func (t *TLSF) twoSpare() bool { return t.spare != none && t.nodes[t.spare].after != none }
+
+// addSpares makes more unused nodes, unless handles could not name them.
+func (t *TLSF) addSpares() bool {
+	const batch = 16
+	first := len(t.nodes)
+	if first+batch > maxIndex+1 {
+		return false
+	}
+	if first+batch > cap(t.nodes) {
+		// Growing by a half copies less often than append would.
+		t.nodes = append(make(nodes, 0, first+first/2+4*batch), t.nodes...)
+	}
+	t.nodes = t.nodes[:first+batch]
+	for i := first + batch - 1; i >= first; i-- {
+		t.nodes[i], t.spare = node{after: t.spare}, uint32(i)
+	}
+	return true
+}
 
 // link makes node i a free range of the given size.
 func (t *TLSF) link(i uint32, size uint64) {
-	bin := binOf(size)
-	if t.regions[t.nodes[i].start>>regionShift].closed {
-		bin = parked
-	}
-	t.linkIn(bin, i, size)
+	t.linkIn(t.regions[t.nodes[i].start>>regionShift].binOf(size), i, size)
 }
 
 func (t *TLSF) linkIn(bin uint, i uint32, size uint64) {
-	n, first := &t.nodes[i], t.bins.head[bin]
-	n.word = size<<24 | uint64(bin)
-	n.after, n.before = first, none
-	t.nodes[first].before = i
-	t.bins.head[bin] = i
+	t.nodes.chain(i, size, bin, &t.bins)
 	t.bins.mark(bin)
 }
 
 func (t *TLSF) unlink(n *node) {
-	t.nodes[n.after].before = n.before
-	if n.before != none {
-		t.nodes[n.before].after = n.after
-		return
+	t.nodes.unchain(n, &t.bins)
+	t.bins.sweep(n.bin())
+}
+
+type nodes []node
+
+// chain puts node i at the head of a bin's list.
+func (all nodes) chain(i uint32, size uint64, bin uint, b *bins) {
+	n, first := &all[i], b.head[bin%binSlots]
+	n.word, n.after, n.before = size<<24|uint64(bin), first, none
+	all[first].before, b.head[bin%binSlots] = i, i
+}
+
+// unchain takes a node out of its list. Whether it is the head is a coin toss, so
+// that is settled without a branch.
+func (all nodes) unchain(n *node, b *bins) {
+	head, link := &b.head[n.word%binSlots], &all[n.before].after
+	if n.before == none {
+		link = head
 	}
-	t.bins.setHead(uint(n.low()), n.after)
+	all[n.after].before, *link = n.before, n.after
 }

@@ -29,6 +29,13 @@ type region struct {
 	closed bool
 }
 
+func (r *region) binOf(size uint64) uint {
+	if r.closed {
+		return parked
+	}
+	return binOf(size)
+}
+
 // AddRegion adds an empty space of size bytes. No range spans two regions.
 func (t *TLSF) AddRegion(size uint64) (Region, error) {
 	if err := checkCapacity(size); err != nil {
@@ -36,10 +43,10 @@ func (t *TLSF) AddRegion(size uint64) (Region, error) {
 	}
 	if t.nodes == nil {
 		// Neither placeholder holds its own index, so no handle can name one.
-		t.nodes = []node{none: {after: edge}, edge: {before: liveBit >> 32}}
+		t.nodes = nodes{none: {after: edge}, edge: {before: liveBit >> 32}}
 	}
 	r := slices.IndexFunc(t.regions, func(r region) bool { return r.size == 0 })
-	if r < 0 && len(t.regions) == maxRegions || len(t.nodes) > maxIndex-2 && !t.twoSpare() {
+	if r < 0 && len(t.regions) == maxRegions || !t.twoSpare() && !t.addSpares() {
 		return 0, ErrNoSpace
 	}
 	if r < 0 {
@@ -55,7 +62,7 @@ func (t *TLSF) AddRegion(size uint64) (Region, error) {
 // clear gives a region fresh nodes: its anchor and one free range.
 func (t *TLSF) clear(r Region) {
 	reg, start := &t.regions[r], uint64(r)<<regionShift
-	reg.live, reg.anchor = 0, t.newNode()
+	reg.live, reg.anchor, t.spare = 0, t.spare, t.nodes[t.spare].after
 	t.nodes[reg.anchor] = node{start: start, before: liveBit >> 32, left: edge, right: edge}
 	t.link(t.split(reg.anchor, start), reg.size)
 }
@@ -225,7 +232,7 @@ func (t *TLSF) Reset() {
 	}
 	t.nodes, t.spare, t.count, t.bins = t.nodes[:edge+1], none, 0, bins{}
 	for r := range t.regions {
-		if t.regions[r].size != 0 {
+		if t.regions[r].size != 0 && (t.twoSpare() || t.addSpares()) {
 			t.clear(Region(r))
 		}
 	}

@@ -20,7 +20,7 @@ func (t *TLSF) Validate() error {
 	}
 	for bin, i := range t.bins.head {
 		word := t.bins.words[bin/64]
-		if (i != none) != (word>>(bin%64)&1 != 0) || (word != 0) != (t.bins.summary>>(bin/64)&1 != 0) {
+		if (i != none) != (word>>(bin%64)&1 != 0) || word != 0 && t.bins.summary>>(bin/64)&1 == 0 {
 			return fmt.Errorf("offset: the bitmap is wrong about bin %d", bin)
 		}
 		for before := uint32(none); i != none; before, i = i, t.nodes[i].after {

@@ -60,29 +60,30 @@ func BenchmarkCreateBuffer(b *testing.B) {
 	})
 }
 
+// Each release waits for a fence, and the frames are timed too.
 func BenchmarkSlice(b *testing.B) {
-	start := func(b *testing.B) (*gfx.Context, *gfx.SharedBuffer) {
-		g := newContext(b)
-		shared, err := g.NewSharedBuffer(gfx.BufferDesc{Usage: small.Usage})
+	g := newContext(b)
+	shared, err := g.NewSharedBuffer(gfx.BufferDesc{Usage: small.Usage})
+	must(b, err)
+	live := make([]gfx.Slice, alive)
+	for i := range live {
+		live[i], err = shared.Take(small.Size)
 		must(b, err)
-		return g, shared
 	}
-	b.Run("idle", func(b *testing.B) {
-		_, shared := start(b)
-		cycle(b, func(int) (gfx.Slice, error) { return shared.Take(small.Size) }, gfx.Slice.Release)
-	})
-	// Here each release waits for a fence, and the frames are timed too.
-	b.Run("frames", func(b *testing.B) {
-		g, shared := start(b)
+	for b.Loop() {
 		f, err := g.BeginFrame(b.Context())
 		must(b, err)
-		cycle(b, func(i int) (gfx.Slice, error) {
-			if i == 0 {
-				must(b, f.Submit(gfx.Submission{}))
-				f, err = g.BeginFrame(b.Context())
-				must(b, err)
-			}
-			return shared.Take(small.Size)
-		}, gfx.Slice.Release)
-	})
+		must(b, replaceAll(shared, live))
+		must(b, f.Submit(gfx.Submission{}))
+	}
+	reportPer(b, b.Elapsed(), b.N*alive)
+}
+
+func replaceAll(shared *gfx.SharedBuffer, live []gfx.Slice) (err error) {
+	for i := 0; i < len(live) && err == nil; i++ {
+		if err = live[i].Release(); err == nil {
+			live[i], err = shared.Take(small.Size)
+		}
+	}
+	return err
 }

@@ -11,9 +11,15 @@ import (
 // Types remembers which types hold no Go pointer, and so may be put in memory that
 // the collector does not scan. The zero value knows none.
 type Types struct {
-	recent [16]unsafe.Pointer // by a hash of the key
+	Recent [RecentTypes]unsafe.Pointer // by a hash of the key
 	all    map[unsafe.Pointer]bool
 }
+
+// The hash of a key. The compiler lays types out about this far apart.
+const (
+	TypeStride  = 32
+	RecentTypes = 64
+)
 
 // Key returns a word that is different for each type, in an instruction or two.
 func Key[T any]() unsafe.Pointer {
@@ -21,7 +27,9 @@ func Key[T any]() unsafe.Pointer {
 	return *(*unsafe.Pointer)(unsafe.Pointer(&boxed))
 }
 
-func (t *Types) slot(key unsafe.Pointer) *unsafe.Pointer { return &t.recent[uintptr(key)>>6%16] }
+func (t *Types) slot(key unsafe.Pointer) *unsafe.Pointer {
+	return &t.Recent[uintptr(key)/TypeStride%RecentTypes]
+}
 
 // Knows reports whether Admit has lately passed a type.
 func (t *Types) Knows(key unsafe.Pointer) bool { return *t.slot(key) == key }

@@ -37,10 +37,14 @@ func New(kind error, format string, args ...any) error {
 // Driver describes a failed Vulkan call, or returns nil if it succeeded. The
 // driver's ways of running out of memory all become ErrOutOfMemory.
 func Driver(doing string, err error) error {
-	switch {
-	case err == nil:
+	if err == nil {
 		return nil
-	case Exhausted(err):
+	}
+	return describe(doing, err)
+}
+
+func describe(doing string, err error) error {
+	if Exhausted(err) {
 		return New(ErrOutOfMemory, "%s: %w", doing, err)
 	}
 	return fmt.Errorf("%s: %w", doing, err)

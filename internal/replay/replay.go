@@ -141,14 +141,14 @@ var (
 )
 
 func (p *pass) play(frame func() error) error {
-	a, slots := p.allocator, p.slots
-	request := memory.Request{Movable: p.Defrag}
-	for i, e := range p.Trace.Events {
+	a, slots, events := p.allocator, p.slots, p.Trace.Events
+	for i := range events {
 		var err error
-		switch e.Op {
+		switch e := &events[i]; e.Op {
 		case trace.Alloc:
-			request.Size, request.Alignment, request.Kind, request.Intent = e.Size, e.Align(), kinds[e.Kind], intents[e.Intent]
-			slots[e.Slot], err = a.Allocate(request)
+			slots[e.Slot], err = a.Allocate(memory.Request{
+				Size: e.Size, Alignment: e.Align(), Kind: kinds[e.Kind], Intent: intents[e.Intent], Movable: p.Defrag,
+			})
 		case trace.Free:
 			err = slots[e.Slot].Free()
 		case trace.Frame:

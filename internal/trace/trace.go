@@ -69,7 +69,7 @@ type Event struct {
 }
 
 // Align returns the alignment, a power of two.
-func (e Event) Align() uint64 { return 1 << (e.alignShift & 63) }
+func (e *Event) Align() uint64 { return 1 << (e.alignShift & 63) }
 
 // Trace is a sequence of events in which every Free matches a live Alloc. Some
 // allocations may outlive it.

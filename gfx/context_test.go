@@ -119,7 +119,7 @@ func TestEverythingIsRefusedAfterClose(t *testing.T) {
 		d := memory.GeometryBuffer("", 64)
 		for i, err := range []error{
 			errOf(e.BeginFrame(t.Context())), errOf(e.NewBuffer(d)), errOf(e.NewSharedBuffer(d)), errOf(e.NewImage(texture(""))),
-			e.Defer(func() {}), e.Collect(), e.Flush(), e.WaitIdle(t.Context()), e.Compact(t.Context()), e.Validate(), e.Close(),
+			e.Defer(func() {}), e.Collect(), e.SendTransfers(), e.WaitIdle(t.Context()), e.Compact(t.Context()), e.Validate(), e.Close(),
 		} {
 			assert.ErrorIs(t, err, gfx.ErrClosed, i)
 		}

@@ -78,7 +78,7 @@ func (o *ordeal) check(want []byte, read func() (*gfx.Readback, error)) {
 			return nil, err
 		}
 		defer r.Cancel()
-		if err := o.Flush(); err != nil {
+		if err := o.SendTransfers(); err != nil {
 			return nil, err
 		}
 		return r.Wait(o.ctx)

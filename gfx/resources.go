@@ -94,6 +94,6 @@ func (g *Context) ReadImage(from *Image, region Region) (*Readback, error) {
 	return door.Enter(&g.staging).ReadImage(t, region)
 }
 
-// Flush sends now, whatever the frame's limit, every transfer that the staging pool has
-// room for. It does not wait for the GPU. It uses the queue.
-func (g *Context) Flush() error { return door.Enter(&g.staging).Flush() }
+// SendTransfers sends now, whatever the frame's limit, every transfer that the staging
+// pool has room for. It does not wait for the GPU. It uses the queue.
+func (g *Context) SendTransfers() error { return door.Enter(&g.staging).SendAll() }

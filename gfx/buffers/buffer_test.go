@@ -57,7 +57,7 @@ func TestGrownOrReleasedBufferLastsUntilItsLastFrameIsSeenComplete(t *testing.T)
 				f.Submit()
 			}
 			require.NoError(t, change(b))
-			require.NoError(t, e.Flush())
+			require.NoError(t, e.SendTransfers())
 			require.EqualValues(t, 4096, e.Stats().Frames.RetiringBytes)
 			for e.Device.Pending() > 0 {
 				require.NoError(t, e.Collect())

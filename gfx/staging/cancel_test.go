@@ -140,7 +140,7 @@ func TestAWaitingLoaderIsLetGo(t *testing.T) {
 func TestCloseWaitsForASourceThatIsBeingRead(t *testing.T) {
 	bubble(t, gfxtest.Manual, tiny, func(r *rig) {
 		sent := r.upload(r.buffer(4*kib), 0, page, staging.Normal)
-		r.NoError(r.Flush())
+		r.NoError(r.SendTransfers())
 		unsent, gate, closed := r.upload(r.buffer(4*kib), 0, page, staging.Normal), make(chan struct{}), make(chan error, 1)
 		ended := r.load(r.ctx, gfx.BufferUpload{To: r.buffer(mib), From: staging.Fill(mib, func(piece []byte, _ uint64) error {
 			<-gate
@@ -156,7 +156,7 @@ func TestCloseWaitsForASourceThatIsBeingRead(t *testing.T) {
 		r.ErrorIs(<-ended, gfx.ErrClosed)
 		r.True(sent.Ready())
 		r.ErrorIs(unsent.Wait(r.ctx), gfx.ErrClosed)
-		r.ErrorIs(r.Flush(), gfx.ErrClosed)
+		r.ErrorIs(r.SendTransfers(), gfx.ErrClosed)
 	})
 }
 
@@ -176,7 +176,7 @@ func TestReleasingTheTargetMidway(t *testing.T) {
 			if at == 20*chunk {
 				return b.Release()
 			}
-			return r.Flush()
+			return r.SendTransfers()
 		})}), gfx.ErrStale)
 		r.drained()
 	})
@@ -202,7 +202,7 @@ func TestResizingTheTargetMidwayKeepsWhatFits(t *testing.T) {
 			b := r.buffer(200 * kib)
 			ticket, err := r.UploadBuffer(gfx.BufferUpload{To: b, From: gfx.Reader(bytes.NewReader(data), 200*kib)})
 			r.NoError(err)
-			r.NoError(r.Flush())
+			r.NoError(r.SendTransfers())
 			r.NoError(b.Resize(size))
 			r.NoError(ticket.Wait(r.ctx))
 			r.holds(b, data[:min(size, 200*kib)])

@@ -231,7 +231,7 @@ func TestALevelIsUsableOnceEveryLayerAndSmallerLevelIs(t *testing.T) {
 		{gfx.Region{Levels: 1, Layer: 39, Layers: 1}, 3},
 	} {
 		r.uploadImage(gfx.ImageUpload{To: m.img, Region: step.Region, From: gfx.Bytes(m.paint(step.Region, false, 0, 1))})
-		r.NoError(r.Flush())
+		r.NoError(r.SendTransfers())
 		_, usable := m.img.UsableLevels()
 		r.Equal(step.usable, usable)
 	}

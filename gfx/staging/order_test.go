@@ -86,8 +86,8 @@ func TestTheFrameLimitCoversBeginAndSubmit(t *testing.T) {
 		r.True(r.arrived(b, data) && r.arrived(fits, page) && ticket.Ready())
 		r.False(r.arrived(over, page))
 
-		r.NoError(r.Flush())
-		r.True(r.arrived(over, page), "Flush ignores the limit")
+		r.NoError(r.SendTransfers())
+		r.True(r.arrived(over, page), "SendTransfers ignores the limit")
 	})
 }
 
@@ -159,7 +159,7 @@ func TestWaitingLoadersGetRoomByPriority(t *testing.T) {
 	bubble(t, gfxtest.Manual, tiny, func(r *rig) {
 		for range 8 {
 			r.upload(r.buffer(chunk), 0, noise(chunk, 1), staging.Normal)
-			r.NoError(r.Flush())
+			r.NoError(r.SendTransfers())
 		}
 		served := make(chan int, 4)
 		for i, priority := range []staging.Priority{staging.Background, staging.Normal, staging.High, staging.Normal} {
@@ -213,7 +213,7 @@ func TestPollingOrFlushingAloneMovesUploads(t *testing.T) {
 		for range 100 {
 			r.upload(b, 0, page, staging.Normal)
 			r.Zero(r.stats().Spilled)
-			r.NoError(r.Flush())
+			r.NoError(r.SendTransfers())
 		}
 		r.LessOrEqual(r.gpu.Counts().CommandBuffers, 4)
 	})

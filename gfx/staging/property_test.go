@@ -163,7 +163,7 @@ func (p *player) move() {
 		m.img.Handle()
 		p.frame()
 	default:
-		p.NoError(p.Flush())
+		p.NoError(p.SendTransfers())
 	}
 }
 

@@ -18,8 +18,8 @@ func (p *pool) Pump(seal uint64) error {
 	return err
 }
 
-// Flush sends everything that the pool has room for.
-func (p *pool) Flush() error {
+// SendAll sends everything that the pool has room for.
+func (p *pool) SendAll() error {
 	_ = p.hub.Queue.Poll() // with no frame loop nothing else may; a lost device shows below
 	_, err := p.pump(false, 0)
 	return err

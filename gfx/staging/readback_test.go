@@ -76,11 +76,11 @@ func TestCancellingAReadback(t *testing.T) {
 		b := r.queued(staging.Normal)[0]
 		held := r.gpu.Counts().Buffers
 		ready := r.read(b)
-		r.NoError(r.Flush())
+		r.NoError(r.SendTransfers())
 		r.gpu.CompleteAll()
 		r.True(ready.Ready())
 		flying := r.read(b)
-		r.NoError(r.Flush())
+		r.NoError(r.SendTransfers())
 		waiter := make(chan error)
 		go func() { _, err := flying.Wait(r.ctx); waiter <- err }()
 		synctest.Wait()
@@ -155,7 +155,7 @@ func TestCloseFreesReadbacksThatWereNotFetched(t *testing.T) {
 		ready := r.read(b)
 		r.idle()
 		flying := r.read(b)
-		r.NoError(r.Flush())
+		r.NoError(r.SendTransfers())
 		waiting := r.read(b)
 		r.NoError(r.close())
 		for _, back := range []*gfx.Readback{ready, flying, waiting} {

@@ -19,7 +19,7 @@ func TestTheTransferQueueCopiesToNewResources(t *testing.T) {
 			models := []*model{r.filled(square(75, 1)), r.filled(gfx.ImageDesc{Format: vk.FormatBC7Unorm, Width: 150, Height: 203})}
 			b, data := r.buffer(50*kib), noise(50*kib, 1)
 			r.upload(b, 0, data, staging.Normal)
-			r.NoError(r.Flush())
+			r.NoError(r.SendTransfers())
 			r.gpu.CompleteQueue(r.Host().TransferQueue, 1)
 			r.Equal(r.stats().Uploaded, r.gpu.Counts().BytesCopied)
 			r.Equal(1, r.gpu.Pending(), "the main queue has yet to take them over")
@@ -85,7 +85,7 @@ func TestDirectWritesGoOnlyToIdleBuffers(t *testing.T) {
 	r.gpu.CompleteAll()
 	r.NoError(r.Collect())
 	r.False(direct(), "an upload is waiting")
-	r.NoError(r.Flush())
+	r.NoError(r.SendTransfers())
 	r.False(direct(), "a batch is in flight")
 	r.idle()
 	r.True(direct())

@@ -143,7 +143,7 @@ func BenchmarkUpload(b *testing.B) {
 			return nil
 		}, texture(b, g)
 	})
-	run("staged", func(b *testing.B, g *gfx.Context) (timed, after func() error) { return texture(b, g), g.Flush })
+	run("staged", func(b *testing.B, g *gfx.Context) (timed, after func() error) { return texture(b, g), g.SendTransfers })
 	run("direct", func(b *testing.B, g *gfx.Context) (timed, after func() error) {
 		buffer, err := g.NewBuffer(gfx.BufferDesc{Size: size, Usage: vk.BufferUsageVertex})
 		must(b, err)

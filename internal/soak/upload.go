@@ -117,7 +117,7 @@ func (a *actor) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool
 	if limited {
 		a.count("uploads", "flushed")
 	}
-	return (!limited || a.may(a.g.Flush(), "Flush")) && ticket.Err() == nil
+	return (!limited || a.may(a.g.SendTransfers(), "SendTransfers")) && ticket.Err() == nil
 }
 
 func (a *actor) cancel(w *write) {

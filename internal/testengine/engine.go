@@ -98,7 +98,7 @@ func (e *Engine) Close() error {
 func (e *Engine) Settle() {
 	e.t.Helper()
 	if e.Device != nil {
-		require.NoError(e.t, e.Flush())
+		require.NoError(e.t, e.SendTransfers())
 		e.Device.CompleteAll()
 	}
 	require.NoError(e.t, e.WaitIdle(context.Background()))

@@ -39,8 +39,10 @@ func Push[T any](a Arena, value *T) (Span, error) {
 	var typed any = (*T)(nil)
 	key := *(*unsafe.Pointer)(unsafe.Pointer(&typed))
 	c, size := a.c, uint64(unsafe.Sizeof(*value))
-	if c == nil || value == nil || size-1 >= uint64(a.limit) || c.Frame.Load() != a.frame ||
-		c.Plain.Recent[uintptr(key)/bump.TypeStride%bump.RecentTypes] != key {
+	if c == nil || value == nil || size-1 >= uint64(a.limit) {
+		return pushSlowly(a, value)
+	}
+	if c.Frame.Load() != a.frame || c.Plain.Recent[uintptr(key)/bump.TypeStride%bump.RecentTypes] != key {
 		return pushSlowly(a, value)
 	}
 	mask := uint64(a.mask) | uint64(unsafe.Alignof(*value)-1)
@@ -51,7 +53,7 @@ func Push[T any](a Arena, value *T) (Span, error) {
 	c.Pos = at + size
 	const small = 128
 	if to := (*T)(unsafe.Add(c.Base, at)); size <= small {
-		whole := *value // in registers, where a direct copy would call memmove
+		whole := *value // by way of the stack, where a direct copy would call memmove
 		*to = whole
 	} else {
 		*to = *value

@@ -165,7 +165,7 @@ func (a *Allocator) NextFrame() {
 	for _, p := range a.allPools() {
 		live[p.memoryType] += p.upkeep(frame)
 	}
-	total := a.gate.refresh(&live)
+	total, watched := a.gate.refresh(&live)
 	total.Frame = frame
 
 	a.mu.Lock()
@@ -175,7 +175,9 @@ func (a *Allocator) NextFrame() {
 	if rec != nil {
 		rec.endFrame()
 	}
-	a.gate.warn(anyHeap, 0)
+	if watched {
+		a.gate.warn(anyHeap, 0)
+	}
 }
 
 // Trim gives every empty page back to the driver now, except those that a pool's

@@ -76,7 +76,7 @@ func (g *gate) askDriver() {
 }
 
 // refresh is the gate's part of a frame. It is given the live bytes by type.
-func (g *gate) refresh(live *[maxTypes]uint64) Sample {
+func (g *gate) refresh(live *[maxTypes]uint64) (now Sample, watched bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.askDriver()
@@ -91,7 +91,7 @@ func (g *gate) refresh(live *[maxTypes]uint64) Sample {
 		g.heaps[i].peakLive = max(g.heaps[i].peakLive, byHeap[i])
 	}
 	g.total.peakLive = max(g.total.peakLive, total)
-	return Sample{Live: total, Reserved: g.total.reserved}
+	return Sample{Live: total, Reserved: g.total.reserved}, len(g.watchers) > 0
 }
 
 func (g *gate) budget(heap int) Budget {

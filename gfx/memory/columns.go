@@ -32,21 +32,23 @@ func (c column[T]) get(h offset.Handle) (value T) {
 
 func (c *column[T]) set(h offset.Handle, value T) {
 	var zero T
-	if len(*c) > 0 || value != zero {
-		c.store(h.Index(), value)
+	if value == zero {
+		c.clear(h)
+		return
 	}
-}
-
-func (c *column[T]) store(i int, value T) {
+	i := h.Index()
 	if i/chunk >= len(*c) || (*c)[i/chunk] == nil {
-		var zero T
-		if value == zero {
-			return
-		}
 		*c = append(*c, make(column[T], max(i/chunk+1-len(*c), 0))...)
 		(*c)[i/chunk] = new([chunk]T)
 	}
 	(*c)[i/chunk][i%chunk] = value
+}
+
+func (c column[T]) clear(h offset.Handle) {
+	if i := h.Index(); i/chunk < len(c) && c[i/chunk] != nil {
+		var zero T
+		c[i/chunk][i%chunk] = zero
+	}
 }
 
 func (c *column[T]) swap(a, b offset.Handle) {
@@ -142,9 +144,14 @@ func (p *Pool) annotate(r offset.Range, t tag, o *order, history *history) {
 	}
 }
 
+// note fills in a new range's columns, which are clear.
 func (p *Pool) note(h offset.Handle, r *Request) {
-	p.names.set(h, r.Name)
-	p.userData.set(h, r.UserData)
+	if r.Name != "" {
+		p.names.set(h, r.Name)
+	}
+	if r.UserData != 0 {
+		p.userData.set(h, r.UserData)
+	}
 	p.usages.set(h, uint32(r.BufferUsage)|uint32(r.ImageUsage))
 }
 
@@ -161,10 +168,10 @@ func (p *Pool) erase(h offset.Handle, t tag) {
 		delete(p.aliases, h.Index())
 	}
 	if t&tagNoted != 0 {
-		p.names.set(h, "")
-		p.userData.set(h, 0)
-		p.usages.set(h, 0)
-		p.histories.set(h, nil)
+		p.names.clear(h)
+		p.userData.clear(h)
+		p.usages.clear(h)
+		p.histories.clear(h)
 	}
 }
 

@@ -8,3 +8,11 @@ func WhileLocked(p *Pool, f func()) {
 	defer p.mu.Unlock()
 	f()
 }
+
+// PoolOf returns the pool that an allocation is in, even a default one.
+func PoolOf(al Allocation) *Pool { return al.pool }
+
+// Waits counts the requests that have found a default pool locked in this frame.
+func Waits(a *Allocator) uint32 { return a.lanes.waits.Load() }
+
+const LaneFrames = laneFrames

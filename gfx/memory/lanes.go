@@ -27,12 +27,11 @@ type lanes struct {
 	waits atomic.Uint32
 }
 
-// goroutine tells goroutines apart by where their stacks are. It need only be right
-// most of the time.
-func goroutine() uint8 {
+// goroutine tells goroutines apart by where a request is on their stacks. It need only
+// be right most of the time.
+func goroutine(r *Request) uint8 {
 	const leastStackShift, golden = 11, 0x9E3779B97F4A7C15
-	var here byte
-	return uint8(uint64(uintptr(unsafe.Pointer(&here))>>leastStackShift) * golden >> 56)
+	return uint8(uint64(uintptr(unsafe.Pointer(r))>>leastStackShift) * golden >> 56)
 }
 
 // What is movable stays in one pool, where compaction can see all of it.
@@ -49,13 +48,13 @@ func (l *lanes) lookUp(r *Request) class {
 	if !laned(r) {
 		return 0
 	}
-	return class(l.lane[goroutine()].Load()) << classLaneShift
+	return class(l.lane[goroutine(r)].Load()) << classLaneShift
 }
 
 // queueUp takes the pool's lock, which was found taken.
 func (p *Pool) queueUp(r *Request) {
 	if l := &p.a.lanes; p.builtin && laned(r) && l.waits.Add(1)%crowdedAt == 0 {
-		lane := &l.lane[goroutine()]
+		lane := &l.lane[goroutine(r)]
 		lane.Store((lane.Load() + 1) % uint32(min(runtime.GOMAXPROCS(0), maxLanes)))
 		l.inUse.Store(true)
 	}

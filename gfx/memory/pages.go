@@ -69,12 +69,12 @@ func (p *Pool) pageLimit() uint64 {
 
 // mayGrow says why another page would not help an order, or is not allowed.
 func (p *Pool) mayGrow(o *order) error {
-	size, align := p.shape(&o.Request)
-	switch {
-	case p.slots != nil && (o.requiresAlone || size > p.slots.size || p.slots.size%align != 0):
+	switch size, align := p.shape(&o.Request); {
+	case p.spans(o):
+	case p.slots != nil:
 		return fault.Invalid("%s needs %v aligned to %d, or memory of its own, and pool %q has slots of %v",
 			label(o.Name), fault.Bytes(size), align, p.name, fault.Bytes(p.slots.size))
-	case p.pageSize != 0 && size > p.pageSize && !o.requiresAlone:
+	default:
 		return fault.Invalid("%s needs %v, and the pages of pool %q have %v",
 			label(o.Name), fault.Bytes(size), p.name, fault.Bytes(p.pageSize))
 	}

@@ -79,6 +79,7 @@ func BenchmarkEmptyFrame(b *testing.B) {
 				_, err := g.NewBuffer(d)
 				must(b, err)
 			}
+			must(b, g.Compact(b.Context())) // or the first frames would not be empty
 			frames(b, g, func(gfx.Frame) {})
 		})
 	}

@@ -75,6 +75,7 @@ func (f Frame) Submit(work Submission) error {
 		return err
 	}
 	if err := f.s.q.Submit(driver.Submission(work), f.stamp()); err != nil {
+		f.s.q.Reopen(f.number)
 		f.s.state.Store(f.number)
 		return err
 	}

@@ -113,6 +113,28 @@ func TestABatchThatIsRefusedGoesBeforeTheFrame(t *testing.T) {
 	}
 }
 
+func TestAFrameThatIsRefusedStillGetsUploadsToWhatItReleases(t *testing.T) {
+	bubble(t, gfxtest.OnWait, usual, func(r *rig) {
+		shared, err := r.NewSharedBuffer(gfx.BufferDesc{Usage: vk.BufferUsageVertex})
+		r.NoError(err)
+		r.owned = append(r.owned, shared)
+		f, b := r.begin(), r.buffer(4*kib)
+		slice, err := shared.Take(4 * kib)
+		r.NoError(err)
+		first, sawBuffer := r.draw(b.Handle(), 0, 4*kib)
+		second, sawSlice := r.draw(slice.Buffer, slice.Offset, 4*kib)
+		work := gfx.Submission{Commands: slices.Concat(first.Commands, second.Commands)}
+		r.gpu.Fail(gfxtest.CallSubmit, 1, 0)
+		r.ErrorIs(f.Submit(work), gfx.ErrOutOfMemory)
+
+		toBuffer, toSlice := r.upload(b, 0, page, staging.Normal), r.upload(slice, 0, page, staging.Normal)
+		r.NoError(errors.Join(b.Release(), slice.Release(), f.Submit(work)))
+		r.NoError(errors.Join(toBuffer.Err(), toSlice.Err()))
+		r.same(page, sawBuffer(), "the buffer")
+		r.same(page, sawSlice(), "the slice")
+	})
+}
+
 func TestABatchThatIsRefusedKeepsItsTargetsAlive(t *testing.T) {
 	bubble(t, gfxtest.Immediate, usual, func(r *rig) {
 		f := r.begin()

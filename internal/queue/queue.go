@@ -39,6 +39,9 @@ var ErrClosed = fault.New(fault.ErrClosed, "nothing can be used after Close")
 type Queue struct {
 	Device driver.Device
 	Host   vk.Host
+	// Reopen is told of a frame that stays open because it could not be submitted. It is
+	// set before the first frame, and called with no lock held.
+	Reopen func(frame uint64)
 
 	begun, done atomicStamp
 	failure     atomic.Pointer[error] // the device is lost, or the queue closed
@@ -72,7 +75,7 @@ func New(host vk.Host) (*Queue, error) {
 	if host.Queue == 0 {
 		return nil, fault.Invalid("Host.Queue is null: set it, and QueueFamily, to where frames are submitted")
 	}
-	return &Queue{Device: device, Host: host}, nil
+	return &Queue{Device: device, Host: host, Reopen: func(uint64) {}}, nil
 }
 
 // Now returns the work that has begun. Whatever is released now is safe once that

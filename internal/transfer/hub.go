@@ -43,7 +43,7 @@ type Hub struct {
 // NewHub returns the hub of an allocator and a queue.
 func NewHub(a *memory.Allocator, q *queue.Queue) *Hub {
 	h := &Hub{Memory: a, Queue: q, Info: q.Device.Info()}
-	h.batch.hub = h
+	h.batch.hub, q.Reopen = h, h.unseal
 	if host := q.Host; host.TransferQueue != 0 && host.TransferQueueFamily != host.QueueFamily {
 		h.Families = []uint32{host.QueueFamily, host.TransferQueueFamily}
 		h.Grain = h.Info.Families[host.TransferQueueFamily].Granularity
@@ -119,6 +119,15 @@ func (h *Hub) seal(frame uint64) {
 		h.sealed.Store(frame)
 		h.gate.Unlock()
 	}
+}
+
+// unseal is for a frame that was sealed and then not submitted after all.
+func (h *Hub) unseal(frame uint64) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.gate.Lock()
+	defer h.gate.Unlock()
+	h.sealed.CompareAndSwap(frame, frame-1) // Close has sealed every frame for good
 }
 
 func (h *Hub) doChores(b *Batch) {

@@ -3,8 +3,6 @@ package staging
 import (
 	"context"
 	"slices"
-
-	"example.com/vkframe/internal/fault"
 )
 
 // findRoom returns room for a job's next piece. With no context it does not wait,
@@ -30,9 +28,9 @@ func (p *pool) findRoom(ctx context.Context, j *job, size uint64) (rm room, err 
 				p.reap()
 				continue
 			}
-			grown, failed := p.grow()
-			// With memory short, the chunks that the pool has will do.
-			if failed != nil && (!fault.Exhausted(failed) || p.rooms.reserved == 0) {
+			need := p.rooms.padded(size, j.multiple)
+			grown, failed := p.grow(need)
+			if p.hopeless(failed, need) {
 				err = failed
 				return true
 			}

@@ -153,10 +153,10 @@ func TestABatchThatIsRefusedKeepsItsTargetsAlive(t *testing.T) {
 	})
 }
 
-// cramped has host memory for so many chunks of 4 MiB.
-func cramped(chunks uint64) gfxtest.Config {
+// cramped has only so much mappable memory.
+func cramped(size uint64) gfxtest.Config {
 	return gfxtest.Config{
-		Heaps: []gfxtest.Heap{{Size: 1 << 30, DeviceLocal: true}, {Size: chunks*4*mib + mib}},
+		Heaps: []gfxtest.Heap{{Size: 1 << 30, DeviceLocal: true}, {Size: size}},
 		Types: []gfxtest.MemoryType{
 			{Flags: vk.MemoryPropertyDeviceLocal},
 			{Heap: 1, Flags: vk.MemoryPropertyHostVisible | vk.MemoryPropertyHostCoherent},
@@ -165,7 +165,7 @@ func cramped(chunks uint64) gfxtest.Config {
 }
 
 func TestThePoolMakesDoWithTheMemoryThatItCanGet(t *testing.T) {
-	r := emulate(t, cramped(1), usual)
+	r := emulate(t, cramped(5*mib), usual)
 	b, data := r.buffer(13*mib), noise(13*mib, 1)
 	ticket := r.upload(b, 0, data, staging.Normal)
 	r.frame()
@@ -173,6 +173,36 @@ func TestThePoolMakesDoWithTheMemoryThatItCanGet(t *testing.T) {
 	r.True(ticket.Ready() && r.arrived(b, data))
 	r.EqualValues(4*mib, r.stats().PeakReserved)
 	r.Less(r.gpu.Counts().Allocates, 50)
+}
+
+func TestThePoolTakesASmallerChunkIfThePiecesFit(t *testing.T) {
+	r := emulate(t, cramped(3*mib/2), usual)
+	first, second, data := r.buffer(mib), r.buffer(mib), noise(mib, 1)
+	r.upload(first, 0, data, staging.Normal)
+	r.NoError(<-r.load(r.ctx, gfx.BufferUpload{To: second, From: gfx.Bytes(data)}))
+	spilled := r.upload(first, 0, page, staging.Normal)
+	r.EqualValues(4*kib, r.stats().Spilled)
+	r.NoError(spilled.Wait(r.ctx))
+	r.True(r.arrived(first, slices.Concat(page, data[4*kib:])) && r.arrived(second, data))
+	r.EqualValues(mib, r.stats().PeakReserved)
+
+	// No chunk holds this piece, so waiting for room would never end.
+	large := gfx.BufferUpload{To: r.buffer(2 * mib), From: gfx.Bytes(noise(2*mib, 2))}
+	_, err := r.UploadBuffer(large)
+	r.ErrorIs(err, gfx.ErrOutOfMemory)
+	r.ErrorIs(<-r.load(r.ctx, large), gfx.ErrOutOfMemory)
+	r.drained()
+}
+
+func TestASpilledPieceFailsIfNoChunkCanHoldIt(t *testing.T) {
+	r := emulate(t, cramped(3*mib/2), usual)
+	b := r.buffer(2 * mib)
+	r.upload(b, 0, noise(mib, 1), staging.Normal)
+	fits := r.upload(b, 0, page, staging.Normal)
+	tooLarge := r.upload(b, 0, noise(2*mib, 2), staging.Normal) // it spills behind the other
+	r.NoError(fits.Wait(r.ctx))
+	r.ErrorIs(tooLarge.Wait(r.ctx), gfx.ErrOutOfMemory)
+	r.drained()
 }
 
 func TestAnUploadFailsIfThePoolCanGetNoMemory(t *testing.T) {

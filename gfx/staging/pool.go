@@ -143,10 +143,14 @@ type discarded struct {
 
 func (d discarded) Retire() error { return d.hub.Free(d.al) }
 
-// grow adds a chunk, if the cap allows. The lock is held, and is let go meanwhile.
-func (p *pool) grow() (grown bool, err error) {
+// grow adds a chunk, if the cap allows. It settles for a small one only if the pool
+// has none that can hold need bytes. The lock is held, and is let go meanwhile.
+func (p *pool) grow(need uint64) (grown bool, err error) {
 	if !p.rooms.order() {
 		return false, nil
+	}
+	if p.rooms.canHold(need) {
+		need = p.rooms.chunkSize
 	}
 	var c *chunk
 	p.mu.Unlock()
@@ -161,8 +165,14 @@ func (p *pool) grow() (grown bool, err error) {
 			p.wake()
 		}
 	}()
-	c, err = p.rooms.fetch()
+	c, err = p.rooms.fetch(need)
 	return
+}
+
+// hopeless reports whether a failure to grow dooms a piece. With memory short, the
+// chunks that the pool has will do, if one is large enough.
+func (p *pool) hopeless(err error, need uint64) bool {
+	return err != nil && (!fault.Exhausted(err) || !p.rooms.canHold(need))
 }
 
 // Collect reaps, and drops the transfers of released targets. A batch would drop them

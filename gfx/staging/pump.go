@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/transfer"
 )
 
@@ -50,7 +49,7 @@ func (p *pool) prepare(limited bool) bool {
 }
 
 // makeRoom grows the pool for spilled pieces, which cannot be done once the batch is
-// being built. If the pool has nothing and can get nothing, the oldest of them fails,
+// being built. If no chunk can hold the oldest of them and none can be had, it fails,
 // so that nobody waits for ever.
 func (p *pool) makeRoom(limited bool) {
 	p.callers.Add(1)
@@ -61,9 +60,13 @@ func (p *pool) makeRoom(limited bool) {
 		want = min(want, p.frameLimit)
 	}
 	for needy := p.starved != nil; needy || p.rooms.reserved-p.rooms.live < want; needy = false {
-		grown, err := p.grow()
-		if err != nil && p.starved != nil && (p.rooms.reserved == 0 || !fault.Exhausted(err)) {
-			p.fail(p.starved, err)
+		j, need := p.starved, uint64(0)
+		if j != nil {
+			need = p.rooms.padded(j.pieces.At(0).Size, j.multiple)
+		}
+		grown, err := p.grow(need)
+		if j != nil && j == p.starved && p.hopeless(err, need) {
+			p.fail(j, err)
 		}
 		if !grown {
 			return

@@ -1,6 +1,8 @@
 package staging
 
 import (
+	"slices"
+
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
@@ -10,12 +12,12 @@ import (
 	"example.com/vkframe/internal/transfer"
 )
 
-// rooms is the staging memory: a TLSF over a few equal chunks, since pieces do not
+// rooms is the staging memory: a TLSF over a few chunks, since pieces do not
 // finish in the order that they were filled. It is under the pool's lock.
 type rooms struct {
 	hub       *transfer.Hub
 	limit     uint64
-	chunkSize uint64
+	chunkSize uint64 // unless memory is short
 	align     uint64
 
 	space              offset.TLSF
@@ -30,6 +32,8 @@ type chunk struct {
 	bytes  []byte
 	idle   int // frames
 }
+
+func (c *chunk) size() uint64 { return uint64(len(c.bytes)) }
 
 // room is where one piece is staged.
 type room struct {
@@ -50,10 +54,21 @@ func (r *rooms) init(hub *transfer.Hub, limit uint64) {
 	r.chunkSize = min(limit/chunksPerPool, max(usualChunk, limit/(4*chunksPerPool)), largestChunk)
 }
 
-func (r *rooms) take(size, multiple uint64) (room, bool) {
+// padded returns the bytes that a piece takes.
+func (r *rooms) padded(size, multiple uint64) uint64 {
 	if r.align%multiple != 0 {
-		size += maxOddness
+		return size + maxOddness
 	}
+	return size
+}
+
+// canHold reports whether some chunk would have room for so many bytes, once empty.
+func (r *rooms) canHold(size uint64) bool {
+	return slices.ContainsFunc(r.chunks, func(c *chunk) bool { return c != nil && c.size() >= size })
+}
+
+func (r *rooms) take(size, multiple uint64) (room, bool) {
+	size = r.padded(size, multiple)
 	held, ok := r.space.Place(size, r.align, offset.Tightest, 0)
 	if !ok {
 		return room{}, false
@@ -81,11 +96,21 @@ func (r *rooms) order() bool {
 	return true
 }
 
-// fetch allocates a chunk. That may call the engine, so no lock is held.
-func (r *rooms) fetch() (*chunk, error) {
-	d := memory.StagingBuffer("staging", r.chunkSize)
+// fetch allocates a chunk, halving it down to least bytes while memory is short. That
+// may call the engine, so no lock is held.
+func (r *rooms) fetch(least uint64) (*chunk, error) {
+	const smallestChunk = 64 << 10 // each failure is logged, and asks the engine to evict
+	for size := r.chunkSize; ; size /= 2 {
+		if c, err := r.allocate(size); !fault.Exhausted(err) || size/2 < max(least, smallestChunk) {
+			return c, err
+		}
+	}
+}
+
+func (r *rooms) allocate(size uint64) (*chunk, error) {
+	d := memory.StagingBuffer("staging", size)
 	// Dedicated, so that it truly goes back when idle.
-	d.Families, d.Dedicated = r.hub.Families, r.chunkSize >= 1<<20
+	d.Families, d.Dedicated = r.hub.Families, size >= 1<<20
 	buffer, al, bytes, err := door.Open(r.hub.Memory).CreateBuffer(&d, true)
 	if err != nil {
 		return nil, err
@@ -98,7 +123,7 @@ func (r *rooms) deliver(c *chunk) error {
 	if r.ordered -= r.chunkSize; c == nil {
 		return nil
 	}
-	region, err := r.space.AddRegion(r.chunkSize)
+	region, err := r.space.AddRegion(c.size())
 	if err != nil {
 		return fault.New(fault.ErrOutOfMemory, "the staging pool cannot keep track of more memory: %w", err)
 	}
@@ -106,7 +131,7 @@ func (r *rooms) deliver(c *chunk) error {
 		r.chunks = append(r.chunks, nil)
 	}
 	r.chunks[region] = c
-	r.reserved += r.chunkSize
+	r.reserved += c.size()
 	r.summit = max(r.summit, r.reserved)
 	return nil
 }
@@ -118,7 +143,7 @@ func (r *rooms) shrink(idle int, discard func(memory.Allocation)) {
 			if c.idle++; c.idle > idle && r.space.RemoveRegion(region) == nil {
 				discard(c.memory)
 				r.chunks[i] = nil
-				r.reserved -= r.chunkSize
+				r.reserved -= c.size()
 			}
 		}
 	}

@@ -9,6 +9,10 @@ import (
 
 // Ticket follows an upload. It is a small value that may be copied or dropped, and
 // is safe for concurrent use. The zero Ticket is ready.
+//
+// A ticket fails as soon as the rest of its upload is dropped, whether by an error or
+// by Cancel. Pieces that were sent already may land after that, so call the context's
+// WaitIdle before touching the range through a mapping.
 type Ticket struct {
 	job    *job
 	serial uint64
@@ -84,7 +88,7 @@ func (t Ticket) Wait(ctx context.Context) (err error) {
 var errCanceled = fault.New(fault.ErrCanceled, "the transfer was called off")
 
 // Cancel drops the pieces that have not been sent. Unless all had been, the transfer
-// fails with [frame.ErrCanceled].
+// fails with [frame.ErrCanceled]. Those that were sent may still land: see [Ticket].
 func (t Ticket) Cancel() {
 	if p := t.pool; p != nil {
 		p.mu.Lock()

@@ -58,7 +58,7 @@ func (a *actor) finishReadback(rb readback) {
 		return err
 	})
 	switch {
-	case r.released && errors.Is(err, gfx.ErrCanceled), r.shrinks > rb.shrinks && errors.Is(err, gfx.ErrInvalid):
+	case r.shrinks > rb.shrinks && errors.Is(err, gfx.ErrInvalid):
 		a.count("readbacks", "overtaken")
 	case !a.may(err, "a readback of "+r.name):
 	case uint64(len(data)) != rb.size:

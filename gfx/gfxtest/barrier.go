@@ -116,6 +116,10 @@ func (g *gpu) recordTransition(c *commands, dep *dependency, t driver.ImageTrans
 	if im == nil || !g.bound(&im.resource) || !g.checkHandover(&im.resource, dep) {
 		return
 	}
+	if im.info.Flags&vk.ImageCreate2DArrayCompatible != 0 && t.Layers != math.MaxUint32 {
+		g.violate("barrier on %v must name the remaining layers: with maintenance9, a count is of its slices", im)
+		return
+	}
 	// VK_REMAINING_MIP_LEVELS and VK_REMAINING_ARRAY_LAYERS.
 	if t.Levels == math.MaxUint32 {
 		t.Levels = im.info.Levels - min(t.Level, im.info.Levels)

@@ -180,6 +180,7 @@ func TestGeneratedMipsOfAFlatImageAreFlat(t *testing.T) {
 			{Format: vk.FormatR8G8B8A8Srgb, Width: 37, Height: 5},
 			{Format: vk.FormatR8G8B8A8Uint, Width: 3, Height: 20},
 			{Format: rgba, Width: 5, Height: 6, Depth: 17},
+			{Format: rgba, Width: 4, Height: 4, Depth: 4, Flags: vk.ImageCreate2DArrayCompatible},
 			{Format: rgba, Width: 1, Height: 1},
 		} {
 			d.Levels = memory.AllLevels

@@ -161,6 +161,9 @@ type ImageTransition struct {
 	From, To      vk.ImageLayout
 }
 
+// RemainingLayers is VK_REMAINING_ARRAY_LAYERS, for an [ImageTransition].
+const RemainingLayers = ^uint32(0)
+
 // BufferCopy is a VkBufferCopy.
 type BufferCopy struct{ SrcOffset, DstOffset, Size uint64 }
 

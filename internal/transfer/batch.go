@@ -95,7 +95,7 @@ func (b *Batch) claim(r *Resource) {
 
 func (m *Image) transition(handle uint64, from, to vk.ImageLayout) driver.ImageTransition {
 	return driver.ImageTransition{
-		Image: vk.Image(handle), Aspect: m.Format.Aspects(), Levels: m.Levels, Layers: m.Layers, From: from, To: to,
+		Image: vk.Image(handle), Aspect: m.Format.Aspects(), Levels: m.Levels, Layers: m.barrierLayers(m.Layers), From: from, To: to,
 	}
 }
 

@@ -35,6 +35,15 @@ func (m *Image) LevelExtent(level uint32) vk.Extent {
 	return vk.Extent{Width: max(e.Width>>level, 1), Height: max(e.Height>>level, 1), Depth: max(e.Depth>>level, 1)}
 }
 
+// barrierLayers returns how a barrier counts some layers. If the engine has enabled
+// maintenance9, a count of 1 can mean only the first slice of a 3D image.
+func (m *Image) barrierLayers(layers uint32) uint32 {
+	if m.Type == vk.ImageType3D {
+		return driver.RemainingLayers
+	}
+	return layers
+}
+
 // Usable returns how many of the smallest levels have been filled.
 func (m *Image) Usable() uint32 { return m.usable.Load() }
 

@@ -16,7 +16,7 @@ func (b *Batch) GenerateMips(t Target, level, layer, layers uint32, linear bool)
 	b.use(r)
 	b.onMain(r, vk.ImageLayoutTransferDst, false)
 	turn := driver.ImageTransition{
-		Image: vk.Image(r.Peek()), Aspect: vk.ImageAspectColor, Levels: 1, Layer: layer, Layers: layers,
+		Image: vk.Image(r.Peek()), Aspect: vk.ImageAspectColor, Levels: 1, Layer: layer, Layers: m.barrierLayers(layers),
 		From: vk.ImageLayoutTransferDst, To: vk.ImageLayoutTransferSrc,
 	}
 	for turn.Level = level; turn.Level+1 < m.Levels; turn.Level++ {

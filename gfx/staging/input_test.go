@@ -85,6 +85,32 @@ func TestABadImageUploadIsRefusedBeforeAnythingIsRecorded(t *testing.T) {
 	r.untouched()
 }
 
+func TestAMainQueueWithNoGraphicsRefusesWhatItCannotCopy(t *testing.T) {
+	colour, depth := square(16, 1), gfx.ImageDesc{Format: vk.FormatD16Unorm, Width: 16, Height: 16}
+	corner := gfx.Region{Extent: vk.Extent{Width: 2, Height: 2}}
+	onCopyEngine := func(cfg gfxtest.Config) *rig {
+		gpu := gfxtest.New(t, cfg)
+		host := gpu.Host()
+		host.Queue, host.QueueFamily, host.TransferQueue = host.TransferQueue, host.TransferQueueFamily, 0
+		r := attach(t, host, gfx.Options{})
+		r.gpu = gpu
+		return r
+	}
+	refused := func(r *rig, img *gfx.Image, size int, says string) {
+		_, writeErr := r.UploadImage(gfx.ImageUpload{To: img, Region: corner, From: gfx.Bytes(make([]byte, size))})
+		_, readErr := r.ReadImage(img, corner)
+		for _, err := range []error{writeErr, readErr} {
+			r.ErrorIs(err, gfx.ErrInvalid)
+			r.ErrorContains(err, says)
+		}
+		r.untouched()
+	}
+	fine, coarse := onCopyEngine(gfxtest.Discrete()), onCopyEngine(gfxtest.Harsh())
+	refused(fine, fine.image(depth), 8, "depth or stencil")
+	refused(coarse, coarse.image(colour), 16, "granularity")
+	fine.matches(fine.filled(colour))
+}
+
 func TestABadBufferTransferIsRefusedBeforeAnythingIsWritten(t *testing.T) {
 	r := emulate(t, gfxtest.Unified(), usual)
 	b, gone := r.buffer(4*kib), r.buffer(16)

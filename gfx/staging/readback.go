@@ -1,6 +1,7 @@
 package staging
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -51,7 +52,7 @@ func (p *pool) ReadImage(t transfer.Target, region Region) (*Readback, error) {
 	if t.Image.Usage&vk.ImageUsageTransferSrc == 0 {
 		err = errors.New("its usage lacks vk.ImageUsageTransferSrc")
 	}
-	if err != nil {
+	if err = cmp.Or(err, p.hub.CheckCopy(s.aspect)); err != nil {
 		return nil, fault.Invalid("read %q: %w", t.Name, err)
 	}
 	return p.read(t, &s)

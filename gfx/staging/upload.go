@@ -99,12 +99,13 @@ func (p *pool) planImage(img *transfer.Image, u *ImageUpload) (s shape, m mips, 
 	if s, err = imageShape(img, region); err != nil {
 		return s, m, err
 	}
+	if err = p.hub.CheckCopy(s.aspect); err != nil {
+		return s, m, err
+	}
 	s.storedSmallFirst, s.sentSmallFirst = u.SmallestFirst, u.SmallestFirst || u.From.kind != fromReader
 	switch row := s.grid(0).rowBytes; {
 	case img.Usage&vk.ImageUsageTransferDst == 0:
 		return s, m, errors.New("its usage lacks vk.ImageUsageTransferDst")
-	case s.aspect != vk.ImageAspectColor && !p.hub.Graphics():
-		return s, m, errors.New("only a graphics queue can write depth or stencil")
 	case s.levels != 1 && (u.RowPitch != 0 || u.GenerateMips):
 		return s, m, errors.New("RowPitch and GenerateMips go with one level of data")
 	case u.RowPitch != 0 && (u.RowPitch < row || u.RowPitch > maxPitch):

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"errors"
 	"sync"
 	"sync/atomic"
 
@@ -54,8 +55,20 @@ func NewHub(a *memory.Allocator, q *queue.Queue) *Hub {
 // Free frees an allocation of the library's at once.
 func (h *Hub) Free(al memory.Allocation) error { return door.Open(h.Memory).Free(al) }
 
-// Graphics reports whether the main queue can blit, and copy to depth or stencil.
+// Graphics reports whether the main queue can blit.
 func (h *Hub) Graphics() bool { return h.Info.Families[h.Queue.Host.QueueFamily].Graphics }
+
+// CheckCopy returns an error unless the main queue can copy any box of an aspect to or
+// from a buffer.
+func (h *Hub) CheckCopy(aspect vk.ImageAspect) error {
+	switch family := &h.Info.Families[h.Queue.Host.QueueFamily]; {
+	case aspect != vk.ImageAspectColor && !family.Graphics:
+		return errors.New("only a graphics queue can copy depth or stencil")
+	case family.Granularity != vk.Extent{Width: 1, Height: 1, Depth: 1}:
+		return errors.New("the granularity of Host.Queue is too coarse for images: use a graphics or compute queue")
+	}
+	return nil
+}
 
 // Batches counts the batches sent.
 func (h *Hub) Batches() uint64 { return h.batches.Load() }

@@ -18,7 +18,7 @@ type Resource struct {
 	Hub   *Hub
 	Name  string
 	Image *Image // nil for a buffer
-	// Protected keeps it out of all batches.
+	// Protected keeps it out of all copies.
 	Protected bool
 
 	// Queued counts the transfers that are not yet in a batch.

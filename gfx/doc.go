@@ -6,6 +6,7 @@
 //
 //	mesh, err := g.NewBuffer(gfx.BufferDesc{Name: "terrain", Size: n, Usage: vk.BufferUsageVertex})
 //	ticket, err := g.Upload(mesh, 0, data)
+//	err = ticket.Wait(ctx) // or draw without the mesh until ticket.Ready()
 //
 //	for running {
 //		f, err := g.BeginFrame(ctx)

@@ -25,7 +25,7 @@ func diffCommand() command {
 func diff(w io.Writer, paths []string, all bool) error {
 	var dumps []*report.Dump
 	for _, path := range paths {
-		d, err := readDump(path)
+		d, err := readFile(path, report.Read)
 		if err != nil {
 			return err
 		}

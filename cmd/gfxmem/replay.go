@@ -4,7 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"strings"
 
@@ -60,7 +59,7 @@ func (f replayFlags) run(w io.Writer, path string) error {
 	case sameFile(f.plot, path):
 		return usagef("the plot %q would replace the trace", f.plot)
 	}
-	t, err := readTrace(path)
+	t, err := readFile(path, trace.Read)
 	if err != nil {
 		return err
 	}
@@ -95,19 +94,6 @@ func (f replayFlags) run(w io.Writer, path string) error {
 		return writeJSON(w, result)
 	}
 	return result.write(w, device.Name, usage)
-}
-
-func readTrace(path string) (*trace.Trace, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	t, err := trace.Read(f)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return t, nil
 }
 
 func (f replayFlags) writePlot(title string, frames []replay.Sample) error {

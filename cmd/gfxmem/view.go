@@ -45,7 +45,7 @@ func view(out, path string) error {
 	if sameFile(out, path) {
 		return usagef("the output %q would replace the dump", out)
 	}
-	d, err := readDump(path)
+	d, err := readFile(path, report.Read)
 	if err != nil {
 		return err
 	}
@@ -56,19 +56,6 @@ func sameFile(a, b string) bool {
 	infoA, errA := os.Stat(a)
 	infoB, errB := os.Stat(b)
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
-}
-
-func readDump(path string) (*report.Dump, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = f.Close() }()
-	d, err := report.Read(f)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return d, nil
 }
 
 func dumpHelp() string {

@@ -28,6 +28,9 @@ type Buffer struct {
 }
 
 func (m *manager) NewBuffer(d *memory.BufferDesc) (*Buffer, error) {
+	if err := m.reachable(d.Name, d.Families); err != nil {
+		return nil, err
+	}
 	mapped := cpuAccess(d.Intent, &d.Policy)
 	d.Usage |= transferUsage
 	d.Movable = d.Movable && !mapped && d.Usage&vk.BufferUsageDeviceAddress == 0 && d.Flags&vk.BufferCreateProtected == 0
@@ -92,7 +95,8 @@ func (b *Buffer) Pin() error { return b.inner().pin(+1) }
 func (b *Buffer) Unpin() error { return b.inner().pin(-1) }
 
 // Allocation returns the buffer's memory, to inspect, rename or alias. It cannot be
-// freed, and Resize replaces it.
+// freed, and Resize replaces it. Like Handle, it tells the library that frames may be
+// using the buffer from now on.
 func (b *Buffer) Allocation() memory.Allocation { return b.inner().allocation() }
 
 // Release gives the buffer up. It is destroyed when the GPU has finished with it.

@@ -26,7 +26,7 @@ type Image struct {
 const attachmentUsage = vk.ImageUsageColorAttachment | vk.ImageUsageDepthStencilAttachment | vk.ImageUsageTransientAttachment
 
 func (m *manager) NewImage(d *memory.ImageDesc) (*Image, error) {
-	if err := m.hub.Queue.Err(); err != nil {
+	if err := cmp.Or(m.hub.Queue.Err(), m.reachable(d.Name, d.Families)); err != nil {
 		return nil, err
 	}
 	if err := m.complete(d); err != nil {
@@ -63,6 +63,9 @@ func (m *manager) complete(d *memory.ImageDesc) error {
 	_, copyable := d.Format.Block(d.Format.Aspects() & -d.Format.Aspects())
 	d.Movable = d.Movable && copyable && !cpuAccess(d.Intent, &d.Policy) &&
 		d.Usage&vk.ImageUsageTransientAttachment == 0 && d.Flags&vk.ImageCreateProtected == 0
+	if d.Samples > 1 && d.Format.Aspects() != vk.ImageAspectColor && !m.hub.Graphics() {
+		d.Movable = false // only a graphics queue can copy it
+	}
 	// Transfer usage can turn off a render target's compression.
 	if copyable && (d.Movable || d.Usage&attachmentUsage == 0) {
 		features := m.hub.Queue.Device.FormatFeatures(d.Format, d.Tiling)
@@ -160,7 +163,7 @@ func (img *Image) Pin() error { return img.inner().pin(+1) }
 // Unpin undoes one Pin.
 func (img *Image) Unpin() error { return img.inner().pin(-1) }
 
-// Allocation returns the image's memory, to inspect, rename or alias. It cannot be freed.
+// Allocation is [Buffer.Allocation] for an image.
 func (img *Image) Allocation() memory.Allocation { return img.inner().allocation() }
 
 // Release gives the image up. It is destroyed when the GPU has finished with it.

@@ -1,6 +1,8 @@
 package buffers
 
 import (
+	"slices"
+
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/internal/fault"
 	"example.com/vkframe/internal/transfer"
@@ -43,6 +45,7 @@ func (r *resource) version() uint64 {
 }
 
 func (r *resource) allocation() (al memory.Allocation) {
+	r.handle()                // frames may now reach the memory through an alias
 	_ = r.with(func() error { // the zero allocation is stale too
 		al = r.Allocation
 		return nil
@@ -91,6 +94,14 @@ func (r *resource) release() error {
 		r.m.relist(id, 0, nil)
 	}
 	return err
+}
+
+// reachable refuses a shared resource that the library's own batches could not use.
+func (m *manager) reachable(name string, families []uint32) error {
+	if len(families) < 2 || slices.Contains(families, m.hub.Queue.Host.QueueFamily) {
+		return nil
+	}
+	return fault.Invalid("the Families of %q must include Host.QueueFamily, on which it is uploaded and moved", name)
 }
 
 // cpuAccess reports whether a description asks for memory that the CPU will map.

@@ -60,7 +60,7 @@ const (
 )
 
 func (m *manager) NewSharedBuffer(d *memory.BufferDesc) (*SharedBuffer, error) {
-	if err := m.hub.Queue.Err(); err != nil {
+	if err := cmp.Or(m.hub.Queue.Err(), m.reachable(d.Name, d.Families)); err != nil {
 		return nil, err
 	}
 	s := &SharedBuffer{m: m, desc: *d, align: max(d.Alignment, m.alignmentFor(d.Usage))}

@@ -98,7 +98,9 @@ func (p *Pool) placeOf(r offset.Range, size uint64) Place {
 	return Place{Memory: p.pages[region].memory, Offset: at, Bytes: p.bytesOf(r, size)}
 }
 
-// SetName replaces the allocation's name.
+// SetName replaces the allocation's name. With [Debug].Track it also renames the buffer
+// or image, so no other goroutine may then be giving that to Vulkan, and no transfer
+// to it may be waiting.
 func (al Allocation) SetName(name string) error {
 	return al.with(func(p *Pool, r offset.Range, t tag) error {
 		if err := p.retag(r.Handle, t|tagNoted); err != nil {

@@ -37,9 +37,9 @@ func TestBookkeepingIsAtMost96BytesAnAllocation(t *testing.T) {
 			r := rigOn(t, device.Host, memory.Options{})
 			random := rand.New(rand.NewPCG(1, 2))
 			size := func() uint64 { return 64 * (1 + random.Uint64N(32)) }
-			live := make([]memory.Allocation, 0, 10_000)
+			live := make([]memory.Allocation, 0, 20_000)
 			before, worst := goHeap(), 0
-			for count := 4000; count <= cap(live); count += 1000 {
+			for count := 8000; count <= cap(live); count += 2000 {
 				for len(live) < count {
 					live = append(live, create(r, size()))
 				}

@@ -155,7 +155,7 @@ func TestAWatcherThatFreesSparesTheNewPage(t *testing.T) {
 
 func TestAWatcherMayUseTheAllocator(t *testing.T) {
 	r := rigWith(t, singleHeap(100*MiB, 0), memory.Options{})
-	var levels []memory.Level
+	var levels []memory.PressureLevel
 	var stop func()
 	stop, err := r.Watch(memory.Thresholds{}, func(p memory.Pressure) {
 		levels = append(levels, p.Level)
@@ -165,5 +165,5 @@ func TestAWatcherMayUseTheAllocator(t *testing.T) {
 	})
 	require.NoError(t, err)
 	r.get(whole(80 * MiB))
-	assert.Equal(t, []memory.Level{memory.PressureModerate, memory.PressureCritical}, levels)
+	assert.Equal(t, []memory.PressureLevel{memory.PressureModerate, memory.PressureCritical}, levels)
 }

@@ -23,7 +23,8 @@ type BufferDesc struct {
 	Flags vk.BufferCreate
 	// Alignment raises the alignment of the buffer's memory, a power of two.
 	Alignment uint64
-	// Families, if there are two or more, makes sharing concurrent among them.
+	// Families, if there are two or more, makes sharing concurrent among them. Under
+	// package gfx they must include Host.QueueFamily.
 	Families []uint32
 	// CreateNext is a pNext chain for vkCreateBuffer. It must stay valid for as long
 	// as the buffer can be moved or resized.

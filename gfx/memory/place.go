@@ -152,7 +152,8 @@ func (p *Pool) free(h offset.Handle, owner tag) error {
 		if tag(raw)&tagColumns != 0 {
 			p.erase(h, tag(raw))
 		}
-		r, _ := p.tlsf.Remove(h)
+		r, _ := p.tlsf.Lookup(h)
+		_ = p.tlsf.Free(h) // it is live
 		p.tally.released(r.Size)
 		var pg *page
 		if region := regionOf(r); p.tlsf.Live(region) == 0 {

@@ -7,22 +7,22 @@ import (
 	"example.com/vkframe/internal/fault"
 )
 
-// Level is how short of room a heap is.
-type Level uint8
+// PressureLevel is how short of room a heap is.
+type PressureLevel uint8
 
 // The levels of pressure.
 const (
-	PressureNormal Level = iota
+	PressureNormal PressureLevel = iota
 	PressureModerate
 	PressureCritical
 )
 
-func (l Level) String() string { return nameOf(l, "normal", "moderate", "critical") }
+func (l PressureLevel) String() string { return nameOf(l, "normal", "moderate", "critical") }
 
 // Pressure is a change in the level of a heap.
 type Pressure struct {
 	Heap  int
-	Level Level
+	Level PressureLevel
 	// Budget's Usage includes the page that is about to be allocated, if any.
 	Budget
 }
@@ -37,7 +37,7 @@ type Thresholds struct {
 
 var defaultThresholds = Thresholds{Moderate: 0.8, Critical: 0.9, Hysteresis: 0.05}
 
-func (t Thresholds) level(used float64, was Level) Level {
+func (t Thresholds) level(used float64, was PressureLevel) PressureLevel {
 	switch {
 	case used >= t.Critical || was >= PressureCritical && used > t.Critical-t.Hysteresis:
 		return PressureCritical
@@ -50,7 +50,7 @@ func (t Thresholds) level(used float64, was Level) Level {
 type watcher struct {
 	Thresholds
 	notify func(Pressure)
-	levels []Level // by heap
+	levels []PressureLevel // by heap
 }
 
 // Watch calls notify whenever a heap changes level: just before an allocation
@@ -68,7 +68,7 @@ func (a *Allocator) Watch(t Thresholds, notify func(Pressure)) (stop func(), err
 		return nil, errClosed
 	}
 	g := &a.gate
-	w := &watcher{Thresholds: t, notify: notify, levels: make([]Level, len(a.info.Heaps))}
+	w := &watcher{Thresholds: t, notify: notify, levels: make([]PressureLevel, len(a.info.Heaps))}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	g.watchers = append(g.watchers, w)

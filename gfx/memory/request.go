@@ -98,7 +98,8 @@ type Policy struct {
 	// UserData is kept with the allocation.
 	UserData uint64
 	// AllocateNext is a pNext chain for vkAllocateMemory, such as for export. It
-	// makes the allocation dedicated, and must stay valid during the call.
+	// makes the allocation dedicated, and must stay valid during the call. A
+	// VkMemoryAllocateFlagsInfo in it replaces the one that allows device addresses.
 	AllocateNext unsafe.Pointer
 }
 

@@ -160,22 +160,13 @@ func (t *TLSF) probe(size, mask uint64, count int) uint32 {
 
 // Free implements [Allocator].
 func (t *TLSF) Free(h Handle) error {
-	if _, ok := t.Remove(h); !ok {
-		return ErrStale
-	}
-	return nil
-}
-
-// Remove is Free that returns the range as it was, or false for a stale handle.
-func (t *TLSF) Remove(h Handle) (Range, bool) {
 	nodes, i := t.nodes, uint32(h&maxIndex)
 	if int(i) >= len(nodes) || nodes[i].handle() != h {
-		return Range{}, false
+		return ErrStale
 	}
 	n := &nodes[i]
-	was, size := n.asRange(), n.size()
-	reg := &t.regions[n.start>>regionShift]
-	reg.live -= was.Size
+	reg, size := &t.regions[n.start>>regionShift], n.size()
+	reg.live -= size - n.pad()
 	t.count--
 
 	// Both neighbours are loaded first, so that their cache misses overlap.
@@ -200,7 +191,7 @@ func (t *TLSF) Remove(h Handle) (Range, bool) {
 	bin := reg.binOf(size)
 	nodes.chain(i, size, bin, &t.bins)
 	t.bins.mark(bin)
-	return was, true
+	return nil
 }
 
 func (t *TLSF) find(h Handle) *node {

@@ -109,6 +109,23 @@ func TestAMainQueueWithNoGraphicsRefusesWhatItCannotCopy(t *testing.T) {
 	refused(fine, fine.image(depth), 8, "depth or stencil")
 	refused(coarse, coarse.image(colour), 16, "granularity")
 	fine.matches(fine.filled(colour))
+
+	depth.Samples, depth.Usage, depth.Movable = 4, vk.ImageUsageDepthStencilAttachment, true
+	fine.False(fine.image(depth).Desc().Movable, "depth samples are copied only by a graphics queue")
+	fine.True(emulate(t, gfxtest.Discrete(), usual).image(depth).Desc().Movable)
+}
+
+func TestSharingMustIncludeTheMainFamily(t *testing.T) {
+	r := emulate(t, gfxtest.Discrete(), usual)
+	buffer, image := gfx.BufferDesc{Size: 16, Usage: vk.BufferUsageVertex, Families: []uint32{1, 2}}, square(16, 1)
+	image.Families = buffer.Families
+	_, bufferErr := r.NewBuffer(buffer)
+	_, sharedErr := r.NewSharedBuffer(buffer)
+	_, imageErr := r.NewImage(image)
+	for _, err := range []error{bufferErr, sharedErr, imageErr} {
+		r.ErrorIs(err, gfx.ErrInvalid)
+		r.ErrorContains(err, "must include Host.QueueFamily")
+	}
 }
 
 func TestABadBufferTransferIsRefusedBeforeAnythingIsWritten(t *testing.T) {

@@ -35,7 +35,9 @@ const (
 )
 
 // Pool is this package's part of a gfx.Context, whose methods are the way to use it.
-type Pool struct{ inside } //nolint:unused // package gfx reaches it through package door
+type Pool struct {
+	inside //nolint:unused // package gfx reaches it through package door
+}
 
 type inside = door.Room[pool] //nolint:unused // likewise
 

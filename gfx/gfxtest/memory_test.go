@@ -106,7 +106,9 @@ func TestRequirementsFollowTheConfig(t *testing.T) {
 	info := flat(rgba, 512, 512, 1)
 	info.Usage = vk.ImageUsageColorAttachment | vk.ImageUsageTransientAttachment
 	_, needs = r.unboundImage(info)
-	assert.Equal(t, driver.Requirements{Size: mib, Alignment: 1024, TypeBits: 0b111, PrefersDedicated: true}, needs)
+	want := driver.Requirements{Size: mib, Alignment: 1024, TypeBits: 0b111}
+	want.PrefersDedicated = true
+	assert.Equal(t, want, needs)
 	info.Usage, info.Tiling = imageCopies, vk.ImageTilingLinear
 	limits, err := r.ImageLimits(info)
 	require.NoError(t, err)

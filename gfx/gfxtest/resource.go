@@ -65,10 +65,10 @@ func (g *gpu) requirements(size, alignment uint64, kind Holds, attachment bool) 
 		return driver.Requirements{}, false
 	}
 	needs := driver.Requirements{
-		Size:              (size + alignment - 1) &^ (alignment - 1),
-		RequiresDedicated: g.cfg.RequiresDedicated.selects(size, attachment),
-		Alignment:         alignment,
+		Size:      (size + alignment - 1) &^ (alignment - 1),
+		Alignment: alignment,
 	}
+	needs.RequiresDedicated = g.cfg.RequiresDedicated.selects(size, attachment)
 	needs.PrefersDedicated = needs.RequiresDedicated || g.cfg.PrefersDedicated.selects(size, attachment)
 	for i, t := range g.cfg.Types {
 		if t.Holds&kind != 0 {

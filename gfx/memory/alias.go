@@ -14,8 +14,7 @@ import (
 // BufferRequest returns the request that would serve a buffer, without keeping
 // one. Use [Request.Join] to size an allocation that several resources will alias.
 func (a *Allocator) BufferRequest(d BufferDesc) (Request, error) {
-	var needs driver.Requirements
-	obj, err := a.newBuffer(&d, &needs)
+	obj, needs, err := a.newBuffer(&d)
 	var r Request
 	d.fill(&r)
 	return a.measured(r, obj, needs, err)
@@ -57,8 +56,7 @@ func (al Allocation) CreateBuffer(offset uint64, d BufferDesc) (vk.Buffer, error
 	if al.pool == nil {
 		return 0, errNeverMade
 	}
-	var needs driver.Requirements
-	obj, err := al.pool.a.newBuffer(&d, &needs)
+	obj, needs, err := al.pool.a.newBuffer(&d)
 	if err == nil {
 		obj, err = al.alias(obj, needs, KindBuffer, d.Name, offset)
 	}

@@ -153,8 +153,7 @@ func (p *Plan) CreateBuffer(i int, d BufferDesc) (vk.Buffer, error) {
 	if err != nil {
 		return 0, err
 	}
-	var needs driver.Requirements
-	obj, err := e.pool.a.newBuffer(&d, &needs)
+	obj, needs, err := e.pool.a.newBuffer(&d)
 	if err == nil {
 		obj, err = e.furnish(p.moves[i].Size, obj, needs, KindBuffer)
 	}

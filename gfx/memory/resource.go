@@ -23,14 +23,13 @@ func (a *Allocator) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
 }
 
 func (a *Allocator) createBuffer(d *BufferDesc, o *order) (Allocation, error) {
-	var needs driver.Requirements
-	obj, err := a.newBuffer(d, &needs)
+	obj, needs, err := a.newBuffer(d)
 	if err != nil {
 		return Allocation{}, err
 	}
 	d.fill(&o.Request)
 	o.flags |= tagOwned
-	return a.house(obj, &needs, o)
+	return a.house(obj, needs, o)
 }
 
 func (a *Allocator) createImage(d *ImageDesc, o *order) (Allocation, error) {
@@ -39,21 +38,21 @@ func (a *Allocator) createImage(d *ImageDesc, o *order) (Allocation, error) {
 		return Allocation{}, err
 	}
 	o.flags |= tagOwned
-	return a.house(obj, &needs, o)
+	return a.house(obj, needs, o)
 }
 
-// newBuffer fills in needs, which as a result would be copied again at each return.
-func (a *Allocator) newBuffer(d *BufferDesc, needs *driver.Requirements) (object, error) {
-	if a.closed() {
-		return object{}, errClosed // the device may be gone
-	}
+func (a *Allocator) newBuffer(d *BufferDesc) (object, driver.Requirements, error) {
 	err := a.checkBuffer(d)
-	if err != nil {
-		return object{}, err
+	if a.closed() {
+		err = errClosed // the device may be gone
 	}
-	var buffer vk.Buffer
-	buffer, *needs, err = a.device.CreateBuffer(driver.BufferInfo{Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext})
-	return object{handle: uint64(buffer)}, fault.Driver("vkCreateBuffer", err)
+	if err != nil {
+		return object{}, driver.Requirements{}, err
+	}
+	buffer, needs, err := a.device.CreateBuffer(driver.BufferInfo{
+		Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext,
+	})
+	return object{handle: uint64(buffer)}, needs, fault.Driver("vkCreateBuffer", err)
 }
 
 func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) {
@@ -70,7 +69,7 @@ func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) 
 
 // house finds memory for a resource and binds it. If it fails, a resource that the
 // allocation was to own is destroyed.
-func (a *Allocator) house(obj object, needs *driver.Requirements, o *order) (Allocation, error) {
+func (a *Allocator) house(obj object, needs driver.Requirements, o *order) (Allocation, error) {
 	o.object, o.prefersAlone, o.requiresAlone = obj, needs.PrefersDedicated, needs.RequiresDedicated
 	o.Size, o.Alignment, o.TypeBits = needs.Size, max(o.Alignment, needs.Alignment), needs.TypeBits
 	al, err := Allocation{}, placeable(o.Name, needs.TypeBits)
@@ -123,7 +122,7 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 	case obj.handle == 0 || r.Alignment&(r.Alignment-1) != 0:
 		return Allocation{}, fault.Invalid("%s has a null handle, or an alignment that is not a power of two", label(r.Name))
 	}
-	return a.house(obj, new(obj.needs(a.device)), &order{Request: *r})
+	return a.house(obj, obj.needs(a.device), &order{Request: *r})
 }
 
 // BufferAddress returns the device address of a live buffer whose usage includes

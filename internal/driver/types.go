@@ -4,6 +4,7 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/vkapi"
 )
 
 // Info describes a device.
@@ -79,11 +80,7 @@ type MemoryInfo struct {
 }
 
 // Requirements joins VkMemoryRequirements and VkMemoryDedicatedRequirements.
-type Requirements struct {
-	Size, Alignment                     uint64
-	TypeBits                            uint32
-	PrefersDedicated, RequiresDedicated bool
-}
+type Requirements vkapi.Needs
 
 // BufferInfo is a VkBufferCreateInfo. Sharing is concurrent if Families has two
 // entries or more.

@@ -7,12 +7,16 @@ import (
 )
 
 // Needs is what a resource asks of its memory: a VkMemoryRequirements and a
-// VkMemoryDedicatedRequirements in one.
+// VkMemoryDedicatedRequirements in one. With no more than four fields, the compiler
+// keeps it in registers.
 type Needs struct {
-	Size, Alignment                     uint64
-	TypeBits                            uint32
-	PrefersDedicated, RequiresDedicated bool
+	Size, Alignment uint64
+	TypeBits        uint32
+	Dedication
 }
+
+// Dedication is a VkMemoryDedicatedRequirements.
+type Dedication struct{ PrefersDedicated, RequiresDedicated bool }
 
 // NeedsQuery is reusable memory for asking what a resource needs.
 type NeedsQuery struct {
@@ -46,7 +50,6 @@ func (q *NeedsQuery) answer() Needs {
 	r := &q.general.MemoryRequirements
 	return Needs{
 		Size: r.Size, Alignment: r.Alignment, TypeBits: r.MemoryTypeBits,
-		PrefersDedicated:  q.dedicated.PrefersDedicatedAllocation != False,
-		RequiresDedicated: q.dedicated.RequiresDedicatedAllocation != False,
+		Dedication: Dedication{q.dedicated.PrefersDedicatedAllocation != False, q.dedicated.RequiresDedicatedAllocation != False},
 	}
 }

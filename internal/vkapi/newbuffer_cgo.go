@@ -36,6 +36,6 @@ func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, famili
 		})
 	return vk.Buffer(made.buffer), Needs{
 		Size: uint64(made.size), Alignment: uint64(made.alignment), TypeBits: uint32(made.typeBits),
-		PrefersDedicated: made.prefersDedicated != 0, RequiresDedicated: made.requiresDedicated != 0,
+		Dedication: Dedication{made.prefersDedicated != 0, made.requiresDedicated != 0},
 	}, vk.Result(made.result)
 }

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -124,6 +125,7 @@ func BenchmarkHitches(b *testing.B) {
 					live[e.Slot], err = a.Allocate(memory.Request{Size: e.Size, Alignment: e.Align(), Kind: kinds[e.Kind]})
 				case trace.Free:
 					err = live[e.Slot].Free()
+					live[e.Slot] = memory.Allocation{}
 				case trace.Frame:
 					a.NextFrame()
 				}
@@ -135,7 +137,8 @@ func BenchmarkHitches(b *testing.B) {
 					ops = append(ops, took)
 				}
 			}
-			_ = a.FreeAll(live) // some were freed by the trace
+			must(b, a.FreeAll(slices.DeleteFunc(live, func(al memory.Allocation) bool { return al == memory.Allocation{} })))
+			clear(live)
 			a.Trim()
 		}
 		reportTail(b, "op", ops)

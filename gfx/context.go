@@ -60,7 +60,7 @@ func Attach(host Host, opts Options) (*Context, error) {
 		return nil, err
 	}
 	door.Open(frames).SetHooks(steps{g})
-	door.Open(allocator).SetCollector(g.scavenge)
+	door.Open(allocator).SetCollector(g.scavenge, g.retiring)
 	return g, nil
 }
 

@@ -45,3 +45,8 @@ func (g *Context) scavenge() {
 	door.Enter(&g.buffers).Trim(idleFrames)
 	door.Enter(&g.staging).Trim()
 }
+
+func (g *Context) retiring() uint64 {
+	_, bytes := g.queue.Pending()
+	return bytes
+}

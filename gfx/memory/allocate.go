@@ -109,7 +109,7 @@ func (a *Allocator) explain(err error, p *Pool, o *order) error {
 	if err == nil || !fault.Exhausted(err) {
 		return err
 	}
-	e := &Error{Name: o.Name, Size: o.Size, Heap: p.heap, Budget: a.gate.budget(p.heap), Err: err}
+	e := &Error{Name: o.Name, Size: o.Size, Heap: p.heap, Budget: a.gate.budget(p.heap), Retiring: a.retiring(), Err: err}
 	for _, q := range a.allPools() {
 		if q == p || p.builtin && q.builtin && q.heap == p.heap {
 			free, largest := q.room()

@@ -37,6 +37,10 @@ type Options struct {
 	// Evict is called when a heap cannot supply size more bytes. It reports
 	// whether it freed anything, and is called again while that does not suffice,
 	// up to 16 times for each memory type. What it allocates itself evicts nothing.
+	//
+	// Under package gfx a release waits for the frames that have begun. Once size
+	// bytes wait in that way Evict is not called again, and the request goes on to
+	// other memory or fails: see [Error].Retiring.
 	Evict func(heap int, size uint64) bool
 	// Debug is the first setting of [Allocator.SetDebug].
 	Debug Debug
@@ -74,7 +78,7 @@ type Allocator struct {
 	frame   atomic.Uint64
 	pools   atomic.Pointer[[]*Pool] // copied on write
 	rules   atomic.Pointer[[]Rule]
-	collect atomic.Pointer[func()]
+	collect atomic.Pointer[collector]
 
 	mu       sync.Mutex // taken last, after any pool's lock
 	lastPool uint64

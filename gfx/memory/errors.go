@@ -38,6 +38,9 @@ type Error struct {
 	Budget
 	// Free and LargestFree describe the room left in the pages already held.
 	Free, LargestFree uint64
+	// Retiring is the bytes, in any heap, that package gfx will free once the GPU has
+	// finished with them. If that is enough, ask again a few frames later.
+	Retiring uint64
 	// Err is what stood in the way.
 	Err error
 }
@@ -51,6 +54,9 @@ func (e *Error) Error() string {
 	advice := "the room is exhausted: free something"
 	if e.Fragmented() {
 		advice = "the room is fragmented: compact it, or free something"
+	}
+	if e.Retiring >= e.Size {
+		advice += fmt.Sprintf("; %v is released but waits for the GPU, so a later frame may have room", size(e.Retiring))
 	}
 	return fmt.Sprintf("allocate %v for %s: %v; heap %d uses %v of its %v budget, and its pages have %v free, %v in one piece; %s",
 		size(e.Size), label(e.Name), e.Err, e.Heap, size(e.Usage), size(e.Budget.Budget), size(e.Free), size(e.LargestFree), advice)

@@ -15,8 +15,15 @@ type friend struct{ a *Allocator }
 func (f friend) Device() driver.Device { return f.a.device }
 func (f friend) Logger() *slog.Logger  { return f.a.opts.Logger }
 
-// SetCollector supplies the step that frees what the GPU has finished with.
-func (f friend) SetCollector(collect func()) { f.a.collect.Store(&collect) }
+// collector is what a frame scheduler adds to the steps of serve.
+type collector struct {
+	finished func()        // frees what the GPU has finished with
+	retiring func() uint64 // the bytes that are released, and that it has not
+}
+
+func (f friend) SetCollector(finished func(), retiring func() uint64) {
+	f.a.collect.Store(&collector{finished, retiring})
+}
 
 // CreateBuffer also returns the mapping, if any. The library's own buffers are
 // not routed by the engine's rules.

@@ -53,11 +53,16 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 	if p.mayGrow(o) != nil || withinBudget && !o.WithinBudget && errors.Is(l.err, ErrOverBudget) {
 		return Allocation{}, l.err
 	}
+	// Only what Evict has just released counts as on its way. An engine that streams
+	// always has something retiring, perhaps in another heap.
+	var onItsWay uint64
 	for range maxEvictions {
+		before := a.retiring()
 		if !a.evict(p.heap, least) {
 			break
 		}
-		if a.collectFinished(); l.anywhere(o) || l.retry(o, least) {
+		onItsWay += max(a.retiring(), before) - before
+		if a.collectFinished(); l.anywhere(o) || l.retry(o, least) || min(onItsWay, a.retiring()) >= least {
 			break
 		}
 	}
@@ -152,9 +157,16 @@ func (l *ladder) trim() (freed bool) {
 func (a *Allocator) collectFinished() bool {
 	collect := a.collect.Load()
 	if collect != nil {
-		(*collect)()
+		collect.finished()
 	}
 	return collect != nil
+}
+
+func (a *Allocator) retiring() uint64 {
+	if collect := a.collect.Load(); collect != nil {
+		return collect.retiring()
+	}
+	return 0
 }
 
 // evict calls the engine, unless it is the engine's Evict that is allocating.

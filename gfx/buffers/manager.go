@@ -23,6 +23,8 @@ type Options struct {
 	// ArenaUsage adds to the usage of arenas, which is vertex, index, uniform,
 	// storage, indirect and transfer source.
 	ArenaUsage vk.BufferUsage
+
+	_ [0]func() // not comparable, so that it can gain any kind of field
 }
 
 // Manager is this package's part of a gfx.Context, whose methods are the way to use it.

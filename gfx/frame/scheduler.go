@@ -29,6 +29,8 @@ const MaxFramesInFlight = 8
 type Options struct {
 	// FramesInFlight is from 1 to 8, and 2 by default.
 	FramesInFlight int
+
+	_ [0]func() // not comparable, so that it can gain any kind of field
 }
 
 // Scheduler runs frames on the host's queue. It is safe for concurrent use, and has
@@ -100,7 +102,7 @@ func (s *Scheduler) Begin(ctx context.Context) (Frame, error) {
 	return Frame{s, number}, nil
 }
 
-var errOpen = fault.New(fault.ErrBusy, "a frame is open: submit or abort it first")
+var errOpen = fault.New(fault.ErrBusy, "a frame is open or beginning: submit or abort it first, and leave this call out of callbacks")
 
 func (s *Scheduler) wait(ctx context.Context, until queue.Stamp) error {
 	if err := s.q.Poll(); err != nil || s.q.Reached(until) {

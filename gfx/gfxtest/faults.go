@@ -30,7 +30,7 @@ const (
 	CallSubmit
 	CallWaitIdle
 
-	AnyCall Call = 1<<iota - 1
+	AnyCall = ^Call(0) // those that later releases add, too
 )
 
 // usualFailure returns the error that a real driver is likeliest to give.

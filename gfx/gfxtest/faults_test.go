@@ -70,7 +70,7 @@ func everyCall(r *rig) map[gfxtest.Call]error {
 
 // A failed call that had any effect would show as a leak, or a violation on retry.
 func TestEachCallFailsWithNoEffect(t *testing.T) {
-	calls := bits.Len32(uint32(gfxtest.AnyCall))
+	calls := bits.Len32(uint32(gfxtest.CallWaitIdle))
 	for i := range calls {
 		call := gfxtest.Call(1) << i
 		r := emulate(t, t, gfxtest.Config{})

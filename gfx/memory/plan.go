@@ -30,6 +30,8 @@ type PlanOptions struct {
 	// that only join free ranges. Commit it and plan again until a plan is empty.
 	// Pin what cannot be moved, since a skipped move is offered again.
 	Thorough bool
+
+	_ [0]func() // not comparable, so that it can gain any kind of field
 }
 
 const (

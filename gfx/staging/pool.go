@@ -22,6 +22,8 @@ type Options struct {
 	// FrameLimit is the most bytes sent for one frame: 16 MiB by default, and at
 	// least 4 KiB. [Urgent] bytes count toward it, but it never holds them back.
 	FrameLimit uint64
+
+	_ [0]func() // not comparable, so that it can gain any kind of field
 }
 
 const (

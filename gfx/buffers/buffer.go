@@ -108,7 +108,7 @@ func (b *Buffer) Release() error { return b.inner().release() }
 func (b *Buffer) Address() (uint64, error) {
 	err := b.inner().with(func() error {
 		if b.usage&vk.BufferUsageDeviceAddress == 0 {
-			return fault.Invalid("%q has no device address: add vk.BufferUsageDeviceAddress to its usage", b.resource.Name)
+			return fault.Invalid("%s has no device address: add vk.BufferUsageDeviceAddress to its usage", b.resource.Label())
 		}
 		return nil
 	})
@@ -152,11 +152,11 @@ func (b *Buffer) mapping(at, size uint64, f func(*resource) error) error {
 		switch {
 		// Device memory is mappable on some GPUs, but code that relied on that would not port.
 		case !b.mapped || r.Bytes == nil:
-			return fault.Invalid("%q is not mapped: give it another intent, or upload to it", r.Name)
+			return fault.Invalid("%s is not mapped: give it another intent, or upload to it", r.Label())
 		case !arith.Within(at, size, r.Size):
-			return fault.Invalid("%d bytes at %d are outside %q, which has %d", size, at, r.Name, r.Size)
+			return fault.Invalid("%d bytes at %d are outside %s, which has %d", size, at, r.Label(), r.Size)
 		case at < filling:
-			return fault.New(fault.ErrBusy, "the first %d bytes of %q are being copied after a resize: upload to them, or call WaitIdle", filling, r.Name)
+			return fault.New(fault.ErrBusy, "the first %d bytes of %s are being copied after a resize: upload to them, or call WaitIdle", filling, r.Label())
 		}
 		return f(r)
 	})
@@ -199,9 +199,9 @@ func (b *Buffer) resizable() error {
 	r := &b.resource
 	switch {
 	case r.Protected || b.rest != nil && b.rest.AllocateNext != nil:
-		return fault.Invalid("%q is protected or has a pNext chain for its memory, and cannot be resized", r.Name)
+		return fault.Invalid("%s is protected or has a pNext chain for its memory, and cannot be resized", r.Label())
 	case door.Open(r.Hub.Memory).Aliased(r.Allocation):
-		return fault.New(fault.ErrBusy, "other resources alias %q: destroy them before resizing it", r.Name)
+		return fault.New(fault.ErrBusy, "other resources alias %s: destroy them before resizing it", r.Label())
 	}
 	return nil
 }

@@ -57,7 +57,7 @@ func (m *manager) NewImage(d *memory.ImageDesc) (*Image, error) {
 // complete adds to a description what transfers and moves need.
 func (m *manager) complete(d *memory.ImageDesc) error {
 	if d.Format.Aspects() == 0 || d.Tiling > vk.ImageTilingLinear {
-		return fault.Invalid("image %q needs a core Format and Tiling: use package memory for others", d.Name)
+		return fault.Invalid("%s needs a core Format and Tiling: use package memory for others", fault.Label(d.Name, "image"))
 	}
 	const both = vk.ImageUsageTransferSrc | vk.ImageUsageTransferDst
 	_, copyable := d.Format.Block(d.Format.Aspects() & -d.Format.Aspects())
@@ -78,8 +78,12 @@ func (m *manager) complete(d *memory.ImageDesc) error {
 	}
 	d.Movable = d.Movable && d.Usage&both == both
 	d.Layout = cmp.Or(d.Layout, defaultLayout(d.Usage))
-	if needs, known := layoutUsage(d.Layout); !known || d.Usage&needs == 0 {
-		return fault.Invalid("image %q cannot rest in layout %v with usage %v", d.Name, d.Layout, d.Usage)
+	needs, known := layoutUsage(d.Layout)
+	switch {
+	case !known:
+		return fault.Invalid("%s cannot rest in layout %v: choose one that ImageDesc.Layout lists", fault.Label(d.Name, "image"), d.Layout)
+	case d.Usage&needs == 0:
+		return fault.Invalid("%s cannot rest in layout %v with usage %v", fault.Label(d.Name, "image"), d.Layout, d.Usage)
 	}
 	return nil
 }

@@ -78,7 +78,7 @@ func (r *resource) pin(change int) error {
 	return r.with(func() error {
 		x := r.Extras()
 		if x.Pins+change < 0 {
-			return fault.Invalid("%q is unpinned more often than it was pinned", r.Name)
+			return fault.Invalid("%s is unpinned more often than it was pinned", r.Label())
 		}
 		x.Pins += change
 		return r.Allocation.SetPinned(x.Pins > 0)
@@ -101,7 +101,7 @@ func (m *manager) reachable(name string, families []uint32) error {
 	if len(families) < 2 || slices.Contains(families, m.hub.Queue.Host.QueueFamily) {
 		return nil
 	}
-	return fault.Invalid("the Families of %q must include Host.QueueFamily, on which it is uploaded and moved", name)
+	return fault.Invalid("the Families of %s must include Host.QueueFamily, on which it is uploaded and moved", fault.Label(name, "resource"))
 }
 
 // cpuAccess reports whether a description asks for memory that the CPU will map.

@@ -92,7 +92,7 @@ func (s *SharedBuffer) Take(size uint64) (Slice, error) {
 	case s == nil || s.m == nil:
 		return Slice{}, transfer.ErrNeverMade
 	case size == 0 || size > offset.MaxSize:
-		return Slice{}, fault.Invalid("a slice of %q cannot have %d bytes", s.desc.Name, size)
+		return Slice{}, fault.Invalid("a slice of %s cannot have %d bytes", s.label(), size)
 	}
 	s.mu.Lock()
 	r, ok := s.place(size)
@@ -113,6 +113,8 @@ func (s *SharedBuffer) Take(size uint64) (Slice, error) {
 	s.mu.Unlock()
 	return Slice{buffer, at, size, s, r.Handle}, nil
 }
+
+func (s *SharedBuffer) label() string { return fault.Label(s.desc.Name, "shared buffer") }
 
 func (s *SharedBuffer) usable() bool { return !s.released && !s.m.hub.Queue.Closed() }
 
@@ -171,7 +173,7 @@ func (s *SharedBuffer) addPart(p part) error {
 	}
 	region, err := s.space.AddRegion(p.resource.Size)
 	if err != nil {
-		return fault.New(fault.ErrOutOfMemory, "%q cannot keep track of another buffer: %w", s.desc.Name, err)
+		return fault.New(fault.ErrOutOfMemory, "%s cannot keep track of another buffer: %w", s.label(), err)
 	}
 	if int(region) == len(s.parts) {
 		s.parts = append(s.parts, part{})

@@ -105,6 +105,25 @@ func TestAnUploadToAReleasedSliceMissesItsSuccessor(t *testing.T) {
 	require.ErrorIs(t, ticket.Err(), gfx.ErrCanceled)
 }
 
+func TestASliceWithChangedFieldsIsRefused(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{})
+	slice := Must(meshes(t, e, gfx.BufferDesc{Usage: vk.BufferUsageVertex}).Take(12))(t)
+	Must(e.Upload(slice, 0, []byte("left as it's")))(t)
+	for _, change := range []func(*gfx.Slice){
+		func(s *gfx.Slice) { s.Offset += 4 },
+		func(s *gfx.Slice) { s.Size = 4 },
+		func(s *gfx.Slice) { s.Size = 1000 },
+		func(s *gfx.Slice) { s.Buffer++ },
+	} {
+		changed := slice
+		change(&changed)
+		_, err := e.Upload(changed, 0, []byte("XXXX"))
+		require.ErrorIs(t, err, gfx.ErrInvalid)
+		require.ErrorContains(t, err, "were changed")
+	}
+	require.Equal(t, "left as it's", string(e.Wait(e.ReadBuffer(slice, 0, 12))))
+}
+
 func TestSlicesAreAlignedBoundedAndOfAnySize(t *testing.T) {
 	e := New(t, gfxtest.Discrete(), gfx.Options{})
 	s := meshes(t, e, gfx.BufferDesc{Usage: vk.BufferUsageUniform | vk.BufferUsageDeviceAddress})
@@ -116,7 +135,6 @@ func TestSlicesAreAlignedBoundedAndOfAnySize(t *testing.T) {
 		require.Equal(t, size, Must(s.Take(size))(t).Size)
 	}
 
-	first.Size = 1000 // the fields are a copy, which is not trusted
 	_, overrun := e.Upload(first, 0, make([]byte, 4))
 	_, unmapped := first.Map()
 	_, empty := s.Take(0)

@@ -10,7 +10,8 @@ import (
 )
 
 // Slice is part of a [SharedBuffer], ready to bind. It is a small value; once it is
-// released, the methods of every copy return [memory.ErrStale].
+// released, the methods of every copy return [memory.ErrStale]. Its fields are for
+// reading: with one changed, a copy can be released and is otherwise [memory.ErrInvalid].
 type Slice struct {
 	Buffer       vk.Buffer
 	Offset, Size uint64
@@ -55,7 +56,7 @@ func (s *SharedBuffer) release(slice offset.Handle) error {
 	return s.space.SetTag(slice, uint16(after.Frame)|tagReleased)
 }
 
-// locate returns where a live slice truly is, whatever its fields now say.
+// locate returns where a live slice is.
 func (sl Slice) locate() (b *Buffer, at, size uint64, err error) {
 	s := sl.shared
 	if s == nil {
@@ -67,7 +68,10 @@ func (sl Slice) locate() (b *Buffer, at, size uint64, err error) {
 	if b == nil {
 		return nil, 0, 0, s.stale("used", sl.handle)
 	}
-	_, at = r.Locate()
+	region, at := r.Locate()
+	if sl.Buffer != s.parts[region].handle || sl.Offset != at || sl.Size != r.Size {
+		return nil, 0, 0, fault.Invalid("the fields of a slice of %s were changed: pass it as Take gave it, with an offset for a part", s.label())
+	}
 	return b, at, r.Size, nil
 }
 
@@ -184,14 +188,14 @@ func (s *SharedBuffer) stale(verb string, slice offset.Handle) error {
 	if s.m.hub.Queue.Closed() {
 		return queue.ErrClosed
 	}
-	what := "a slice of"
-	if slice == whole {
-		what = "shared buffer"
+	what := s.label()
+	if slice != whole {
+		what = "a slice of " + what
 	}
 	for i := range s.graves.Len() {
 		if g := s.graves.At(i); g.slice == slice || g.slice == whole {
-			return fault.Stale("%s %q is %s at %v, but was released at %v", what, s.desc.Name, verb, stack.Capture(), g.at)
+			return fault.Stale("%s is %s at %v, but was released at %v", what, verb, stack.Capture(), g.at)
 		}
 	}
-	return fault.Stale("%s %q is %s, but was released already (Debug.Track records where)", what, s.desc.Name, verb)
+	return fault.Stale("%s is %s, but was released already (Debug.Track records where)", what, verb)
 }

@@ -17,7 +17,7 @@ func (b *Buffer) target() (transfer.Target, error) { return b.inner().target() }
 func (r *resource) target() (t transfer.Target, err error) {
 	err = r.with(func() error {
 		if r.Protected {
-			return fault.Invalid("%q is protected, and the library's transfers are not", r.Name)
+			return fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
 		}
 		t.Resource = &r.Resource
 		return nil
@@ -51,7 +51,7 @@ func (m *manager) ImageTarget(img *Image) (transfer.Target, error) {
 
 func (m *manager) ours(t transfer.Target, err error) (transfer.Target, error) {
 	if err == nil && t.Hub != m.hub {
-		err = fault.Invalid("%q belongs to another context", t.Name)
+		err = fault.Invalid("%s belongs to another context", t.Label())
 	}
 	return t, err
 }

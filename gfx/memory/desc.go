@@ -45,8 +45,9 @@ type ImageDesc struct {
 	Usage                   vk.ImageUsage
 	// Layout is where package gfx leaves the image, and expects to find it between
 	// frames. By default it follows from Usage: general for storage, else
-	// shader-read-only if sampled, else that of the attachment. This package uses
-	// it only to start a linear image as preinitialized.
+	// shader-read-only if sampled, else that of the attachment. It may also be
+	// depth-stencil-read-only, transfer source or transfer destination. This package
+	// uses it only to start a linear image as preinitialized.
 	Layout vk.ImageLayout
 	Intent Intent
 	// Movable allows compaction to move the image.

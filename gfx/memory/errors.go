@@ -64,11 +64,6 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Err }
 
-func label(name string) string {
-	if name == "" {
-		return "an unnamed allocation"
-	}
-	return fmt.Sprintf("%q", name)
-}
+func label(name string) string { return fault.Label(name, "allocation") }
 
 var errClosed = fault.New(ErrClosed, "the allocator cannot be used after Close")

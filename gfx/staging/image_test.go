@@ -78,10 +78,11 @@ func TestZeroFieldsOfARegionReachTheEnd(t *testing.T) {
 	r := emulate(t, gfxtest.Discrete(), usual)
 	m := r.filled(gfx.ImageDesc{Format: rgba, Width: 16, Height: 8, Levels: 4, Layers: 3})
 	for short, full := range map[gfx.Region]gfx.Region{
-		{Level: 1}:                    {Level: 1, Levels: 3, Layers: 3},
-		{Layer: 1}:                    {Levels: 4, Layer: 1, Layers: 2},
-		{Offset: vk.Offset{X: 3}}:     {Levels: 1, Layers: 3, Offset: vk.Offset{X: 3}, Extent: vk.Extent{Width: 13, Height: 8, Depth: 1}},
-		{Extent: vk.Extent{Width: 2}}: {Levels: 1, Layers: 3, Extent: vk.Extent{Width: 2, Height: 8, Depth: 1}},
+		{Level: 1}:                           {Level: 1, Levels: 3, Layers: 3},
+		{Level: 2, Levels: memory.AllLevels}: {Level: 2, Levels: 2, Layers: 3},
+		{Layer: 1}:                           {Levels: 4, Layer: 1, Layers: 2},
+		{Offset: vk.Offset{X: 3}}:            {Levels: 1, Layers: 3, Offset: vk.Offset{X: 3}, Extent: vk.Extent{Width: 13, Height: 8, Depth: 1}},
+		{Extent: vk.Extent{Width: 2}}:        {Levels: 1, Layers: 3, Extent: vk.Extent{Width: 2, Height: 8, Depth: 1}},
 	} {
 		r.uploadImage(gfx.ImageUpload{To: m.img, Region: short, From: gfx.Bytes(m.paint(full, false, 0, 2))})
 		r.matches(m)

@@ -56,7 +56,7 @@ func TestABadImageUploadIsRefusedBeforeAnythingIsRecorded(t *testing.T) {
 		{u{To: flat, From: staging.Fill(320, func([]byte, uint64) error { return nil }), RowPitch: 40}, "tight rows"},
 		{u{To: plain, Region: gfx.Region{Levels: 2}, From: size(320), GenerateMips: true}, "one level"},
 		{u{To: plain, Region: gfx.Region{Level: 4}}, "4 levels"},
-		{u{To: plain, Region: gfx.Region{Level: 1, Levels: most}}, "4 levels"},
+		{u{To: plain, Region: gfx.Region{Level: 2, Levels: most - 1}}, "4 levels"},
 		{u{To: plain, Region: gfx.Region{Layer: most, Layers: 2}}, "1 layers"},
 		{u{To: plain, Region: gfx.Region{Levels: 2, Offset: vk.Offset{X: 1}}}, "one level"},
 		{u{To: plain, Region: gfx.Region{Level: 1, Offset: vk.Offset{Y: 4}}}, "4x4x1"},

@@ -42,7 +42,7 @@ func (p *pool) ReadBuffer(t transfer.Target, at, size uint64) (*Readback, error)
 		err = errors.New("the size is zero")
 	}
 	if err != nil {
-		return nil, fault.Invalid("read %q: %w", t.Name, err)
+		return nil, fault.Invalid("read %s: %w", t.Label(), err)
 	}
 	return p.read(t, &shape{at: at, length: size})
 }
@@ -53,7 +53,7 @@ func (p *pool) ReadImage(t transfer.Target, region Region) (*Readback, error) {
 		err = errors.New("its usage lacks vk.ImageUsageTransferSrc")
 	}
 	if err = cmp.Or(err, p.hub.CheckCopy(s.aspect)); err != nil {
-		return nil, fault.Invalid("read %q: %w", t.Name, err)
+		return nil, fault.Invalid("read %s: %w", t.Label(), err)
 	}
 	return p.read(t, &s)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/arith"
 	"example.com/vkframe/internal/transfer"
@@ -17,7 +18,9 @@ import (
 type Region struct {
 	// Aspect must be set for a format with both depth and stencil.
 	Aspect vk.ImageAspect
-	// Levels of zero means all from Level on, or 1 if there is an Offset or an Extent.
+	// Levels of [memory.AllLevels] means all from Level on. So does zero, except
+	// where only one level makes sense: with an Offset or an Extent, and in an upload
+	// with a [Picture], a RowPitch or GenerateMips.
 	Level, Levels uint32
 	// Layers of zero means all from Layer on.
 	Layer, Layers uint32
@@ -58,6 +61,8 @@ func imageShape(m *transfer.Image, r Region) (shape, error) {
 	}
 	if boxed {
 		r.Levels = 1
+	} else if r.Levels == memory.AllLevels {
+		r.Levels = 0
 	}
 	var inLevels, inLayers bool
 	s.levels, inLevels = span(r.Level, r.Levels, m.Levels)

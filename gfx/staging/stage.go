@@ -55,7 +55,7 @@ func (p *pool) upload(ctx context.Context, t transfer.Target, s *shape, f *feed,
 	for c := (cursor{}); !s.done(c); {
 		filling = s.cut(&c, limit, p.hub.Grain)
 		if failed := p.stage(ctx, j, t, f, &filling, s.done(c)); failed != nil {
-			err = fmt.Errorf("upload to %q: %w", t.Name, failed)
+			err = fmt.Errorf("upload to %s: %w", t.Label(), failed)
 			return Ticket{}, err
 		}
 	}

@@ -30,7 +30,8 @@ type ImageUpload struct {
 	// RowPitch is the bytes from one row of the data to the next, for an upload of
 	// one level. Zero means that rows are tight.
 	RowPitch uint64
-	// SmallestFirst says that the data has its levels in that order, as KTX2 does.
+	// SmallestFirst says that the data has its levels in that order, with no padding
+	// between them.
 	SmallestFirst bool
 	// GenerateMips takes data for the region's first level only, and has the GPU make
 	// all smaller levels from it. The format must support blits.
@@ -43,7 +44,7 @@ func (p *pool) UploadBuffer(ctx context.Context, t transfer.Target, u *BufferUpl
 	f := feed{Source: u.From}
 	s := shape{at: u.Offset, length: f.size}
 	if err := errors.Join(f.open(&s, 0), checkPriority(u.Priority), checkRange(t, s.at, s.length)); err != nil {
-		return Ticket{}, fault.Invalid("upload to %q: %w", t.Name, err)
+		return Ticket{}, fault.Invalid("upload to %s: %w", t.Label(), err)
 	}
 	if f.isSlice() && t.Slices == nil && ended(ctx) == nil {
 		if n := uint64(p.hub.WriteDirect(t.Resource, s.at, f.bytes, int(p.pieceLimit))); n > 0 {
@@ -83,7 +84,7 @@ func (p *pool) UploadImage(ctx context.Context, t transfer.Target, u *ImageUploa
 		err = errors.Join(f.open(&s, t.Image.Format), checkPriority(u.Priority))
 	}
 	if err != nil {
-		return Ticket{}, fault.Invalid("upload to %q: %w", t.Name, err)
+		return Ticket{}, fault.Invalid("upload to %s: %w", t.Label(), err)
 	}
 	return p.upload(ctx, t, &s, &f, u.Priority, m)
 }

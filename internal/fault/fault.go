@@ -63,6 +63,14 @@ func Exhausted(err error) bool {
 	return false
 }
 
+// Label returns how a message refers to a kind of thing that may have no name.
+func Label(name, kind string) string {
+	if name == "" {
+		return "an unnamed " + kind
+	}
+	return fmt.Sprintf("%q", name)
+}
+
 // Bytes prints a size for people.
 type Bytes uint64
 

@@ -44,7 +44,7 @@ func (b *Batch) add(t Target, p *Piece, write bool) error {
 	case t.Image != nil:
 		b.addImage(t.Resource, p, write)
 	case !write && !arith.Within(p.At, p.Size, size):
-		return fault.Invalid("%q was resized to %d bytes before its readback was sent", t.Name, size)
+		return fault.Invalid("%s was resized to %d bytes before its readback was sent", t.Label(), size)
 	case p.At < size:
 		// A resize keeps as much of an earlier upload as fits.
 		kept := *p

@@ -78,6 +78,14 @@ func (r *Resource) Init(hub *Hub, name string, handle uint64, s Storage) {
 	r.handle.Store(handle)
 }
 
+// Label returns how a message refers to the resource.
+func (r *Resource) Label() string {
+	if r.Image != nil {
+		return fault.Label(r.Name, "image")
+	}
+	return fault.Label(r.Name, "buffer")
+}
+
 // Peek returns the handle for the library's own use.
 func (r *Resource) Peek() uint64 { return r.handle.Load() }
 
@@ -120,9 +128,9 @@ func (r *Resource) stale(verb string) error {
 		released = r.Rare.releasedAt
 	}
 	if released == nil {
-		return fault.Stale("%q is %s, but was released already (Debug.Track records where)", r.Name, verb)
+		return fault.Stale("%s is %s, but was released already (Debug.Track records where)", r.Label(), verb)
 	}
-	return fault.Stale("%q is %s at %v, but was released at %v", r.Name, verb, stack.Capture(), released)
+	return fault.Stale("%s is %s at %v, but was released at %v", r.Label(), verb, stack.Capture(), released)
 }
 
 // Release ends the engine's use of the resource, and returns its allocation's ID.

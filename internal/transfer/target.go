@@ -40,7 +40,7 @@ func (t Target) Wanted() error {
 
 func (t Target) wantedLocked() error {
 	if !t.wanted() || t.Slices != nil && !t.Slices.Wanted(t.Slice, t.Hub.sealed.Load()) {
-		return fault.New(fault.ErrCanceled, "%w", fault.Stale("%q was released before its transfer was sent", t.Name))
+		return fault.New(fault.ErrCanceled, "%w", fault.Stale("%s was released before its transfer was sent", t.Label()))
 	}
 	return nil
 }

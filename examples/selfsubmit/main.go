@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"sync"
 
 	"example.com/vkframe/examples/minivk"
 	"example.com/vkframe/gfx"
@@ -24,10 +25,11 @@ const (
 )
 
 type engine struct {
-	g        *gfx.Context
-	commands *minivk.Commands
-	screen   *gfx.Buffer // gets a byte from each frame that is drawn
-	drawn    uint64
+	g         *gfx.Context
+	queueLock sync.Locker
+	commands  *minivk.Commands
+	screen    *gfx.Buffer // gets a byte from each frame that is drawn
+	drawn     uint64
 }
 
 func (e *engine) turn(ctx context.Context, window state) error {
@@ -46,9 +48,8 @@ func (e *engine) turn(ctx context.Context, window state) error {
 		return errors.Join(err, f.Abort())
 	}
 	return f.SubmitWith(func() error {
-		lock := e.g.Host().QueueLock
-		lock.Lock()
-		defer lock.Unlock()
+		e.queueLock.Lock() // Host.QueueLock, if the engine needs one
+		defer e.queueLock.Unlock()
 		return e.commands.QueueSubmit(cmd)
 	})
 }
@@ -70,7 +71,7 @@ func (e *engine) record(f gfx.Frame) (cmd vk.CommandBuffer, err error) {
 
 // run returns the numbers of the frames that the GPU drew.
 func run(ctx context.Context, g *gfx.Context, script []state) (drawn []byte, err error) {
-	e := engine{g: g}
+	e := engine{g: g, queueLock: g.Host().QueueLock}
 	if e.commands, err = minivk.New(g.Host()); err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ const (
 // The limits are low, so that one texture meets them.
 var options = gfx.Options{Staging: staging.Options{Cap: 1 << 20, FrameLimit: 256 << 10}}
 
-// openFile stands in for a file that holds its smallest level first, as KTX2 does.
+// openFile stands in for a file that holds its smallest level first.
 func openFile() io.Reader { return rand.NewChaCha8([32]byte{}) }
 
 func newTexture(g *gfx.Context) (*gfx.Image, error) {
@@ -37,6 +37,7 @@ func newTexture(g *gfx.Context) (*gfx.Image, error) {
 }
 
 // load reads the file straight into staging memory, and waits whenever that is full.
+// It may use the queue, so an engine that submits or presents must set Host.QueueLock.
 func load(ctx context.Context, g *gfx.Context, texture *gfx.Image) error {
 	ticket, err := g.StreamImage(ctx, gfx.ImageUpload{
 		To: texture, From: gfx.Reader(openFile(), fileSize), SmallestFirst: true,

@@ -38,7 +38,7 @@ PACKAGES := ./...
 GARBAGE_PACKAGES = $(sort $(dir $(shell \
 	grep -rlE --include='*_test.go' 'AllocsPerRun|ReadMemStats|go:build.*!race' ./cmd ./demo ./gfx ./internal)))
 # Without cgo, calls reach the driver by another path.
-PUREGO_PACKAGES := ./gfx/vk ./gfx/gfxtest ./internal/vkapi ./internal/driver
+PUREGO_PACKAGES := ./gfx/vk ./gfx/gfxtest ./internal/lib/vkapi ./internal/lib/driver
 
 test:
 	@scripts/need vulkan window validation headers shaders display browser
@@ -51,7 +51,7 @@ test:
 	done
 
 GPUSIM := ../shared/gpusim
-DEVICE_PACKAGES := ./gfx/... ./internal/driver/... ./cmd/... ./demo/... ./examples/...
+DEVICE_PACKAGES := ./gfx/... ./internal/lib/driver/... ./cmd/... ./demo/... ./examples/...
 
 gpusim:
 	@scripts/need vulkan window validation headers display browser c++

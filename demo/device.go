@@ -11,8 +11,8 @@ import (
 	"example.com/vkframe/demo/internal/window"
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // device is the demo's own Vulkan device, with the library attached to it as it

@@ -8,7 +8,7 @@ import (
 
 	"example.com/vkframe/gfx/dump"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/safefile"
+	"example.com/vkframe/internal/tool/safefile"
 )
 
 // outputs is the files that were asked for; the rest are nil. They are created

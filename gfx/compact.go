@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/lib/door"
 )
 
 // SetCompaction stops or resumes the moves that BeginFrame makes. They are on at first.

@@ -8,10 +8,10 @@ import (
 	"example.com/vkframe/gfx/frame"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/staging"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Options configures a [Context]. The zero value gives good defaults.

@@ -9,7 +9,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 // What Evict releases during a frame frees nothing yet, which is no reason to ask for more.

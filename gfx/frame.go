@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"example.com/vkframe/gfx/frame"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // BeginFrame opens a frame. In this order, it:

@@ -12,7 +12,7 @@ import (
 	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 // Frames end in each of the three ways, and each must see its own bytes.

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"example.com/vkframe/gfx/buffers"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // NewBuffer creates a buffer, finds it memory and binds it. Its contents are undefined.

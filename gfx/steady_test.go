@@ -15,7 +15,7 @@ import (
 	"example.com/vkframe/gfx/frame"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 // steadyFrame returns a frame's worth of everything that must make no garbage.

@@ -1,6 +1,6 @@
 package gfx
 
-import "example.com/vkframe/internal/door"
+import "example.com/vkframe/internal/lib/door"
 
 // steps is what a context adds to the scheduler's frame.
 type steps struct{ *Context }
@@ -37,7 +37,7 @@ func (g *Context) upkeep() {
 }
 
 // scavenge is the allocator's step when memory runs out.
-func (g *Context) scavenge() {
+func (g *Context) scavenge(int) {
 	_ = g.queue.Poll() // a lost device has nothing to give
 	g.queue.CollectThings()
 	// What the last frame used is about to be needed again.

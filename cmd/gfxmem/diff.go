@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"example.com/vkframe/internal/report"
+	"example.com/vkframe/internal/lib/report"
 )
 
 func diffCommand() command {

@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 type namedSize struct {

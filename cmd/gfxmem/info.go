@@ -11,8 +11,8 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/report"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/report"
 )
 
 func infoCommand() command {

@@ -7,12 +7,12 @@ import (
 	"path/filepath"
 	"strings"
 
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/replay"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/picture"
-	"example.com/vkframe/internal/safefile"
-	"example.com/vkframe/internal/trace"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/tool/picture"
+	"example.com/vkframe/internal/tool/replay"
+	"example.com/vkframe/internal/tool/safefile"
+	"example.com/vkframe/internal/tool/trace"
 )
 
 const maxPasses = 1000

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/vkframe/internal/workload"
+	"example.com/vkframe/internal/test/workload"
 )
 
 func replayed(t *testing.T, args ...string) (metrics map[string]float64) {

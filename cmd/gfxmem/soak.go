@@ -13,9 +13,9 @@ import (
 	"syscall"
 	"time"
 
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/soak"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/tool/soak"
 )
 
 type soakFlags struct {

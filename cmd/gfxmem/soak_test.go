@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/vkframe/internal/soak"
+	"example.com/vkframe/internal/tool/soak"
 )
 
 func TestSoakPrintsProgressAndASummary(t *testing.T) {

@@ -8,10 +8,10 @@ import (
 	"path/filepath"
 	"strings"
 
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/page"
-	"example.com/vkframe/internal/report/picture"
-	"example.com/vkframe/internal/safefile"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/lib/report/page"
+	"example.com/vkframe/internal/tool/picture"
+	"example.com/vkframe/internal/tool/safefile"
 )
 
 func viewCommand() command {

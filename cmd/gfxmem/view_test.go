@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 // saveAs puts a file in a folder of its own, and returns its path.

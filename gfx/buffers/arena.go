@@ -5,8 +5,8 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Arena is mapped memory for one goroutine in one frame: either its share of the

@@ -12,7 +12,7 @@ import (
 	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func TestArenasGrowByChunksAndEachFrameSeesItsOwn(t *testing.T) {

@@ -5,9 +5,9 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 const (

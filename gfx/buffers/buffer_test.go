@@ -11,7 +11,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func TestFiveThousandBuffersShareOneDeviceMemory(t *testing.T) {

@@ -6,9 +6,9 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Image is a VkImage with its memory. Every frame finds it in its Layout, and must

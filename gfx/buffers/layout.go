@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"reflect"
 
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Layout is a set of GLSL's rules for laying out a block.

@@ -7,10 +7,10 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Options configures per-frame memory. The zero value gives good defaults.

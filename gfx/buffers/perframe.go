@@ -8,10 +8,10 @@ import (
 	"example.com/vkframe/gfx/frame"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/fifo"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Usage describes the uniform ring or the arenas.

@@ -2,8 +2,8 @@ package buffers
 
 import (
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // movable is a buffer or an image.

@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // resource is what buffers and images have in common. Its methods accept nil.

@@ -6,8 +6,8 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/gfxtest"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func ring(size uint64, window uint32, inFlight int) gfx.Options {

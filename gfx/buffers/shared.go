@@ -9,10 +9,10 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/fifo"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // SharedBuffer hands out slices of a few large buffers, so that many small meshes

@@ -12,7 +12,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func meshes(t *testing.T, e *Engine, d gfx.BufferDesc) *gfx.SharedBuffer {

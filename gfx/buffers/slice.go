@@ -3,10 +3,10 @@ package buffers
 import (
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/stack"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/stack"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Slice is part of a [SharedBuffer], ready to bind. It is a small value; once it is

@@ -3,8 +3,8 @@ package buffers
 import (
 	"unsafe"
 
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Target is a *[Buffer] or a [Slice]: something to upload to or read back.

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
-	"example.com/vkframe/internal/report"
+	"example.com/vkframe/internal/lib/report"
 )
 
 // An encoder streams JSON with its keys in order, and with small objects on one

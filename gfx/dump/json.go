@@ -10,7 +10,7 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/report"
+	"example.com/vkframe/internal/lib/report"
 )
 
 // WriteJSON writes s as a dump that is valid under VMA's GpuMemDump schema.

@@ -16,8 +16,8 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 func TestDumpAgreesWithTheAllocator(t *testing.T) {

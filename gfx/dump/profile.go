@@ -9,7 +9,7 @@ import (
 	"runtime"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/report"
+	"example.com/vkframe/internal/lib/report"
 )
 
 // WriteProfile writes the live allocations of s, by call stack, as a gzipped

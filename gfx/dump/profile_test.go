@@ -13,8 +13,8 @@ import (
 	"example.com/vkframe/gfx/dump"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 func saveProfile(t *testing.T, s *memory.Snapshot) string {

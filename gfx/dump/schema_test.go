@@ -15,7 +15,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 // A schema is the part of JSON Schema that VMA's uses. Decoding refuses any other

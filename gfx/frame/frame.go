@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // Frame is one frame. It is a small value; once the frame has ended, every copy
@@ -23,6 +23,9 @@ type Submission struct {
 	Commands []vk.CommandBuffer
 	Wait     []vk.SemaphoreWait
 	Signal   []vk.Semaphore
+	// WaitValues and SignalValues are for timeline semaphores. Each is empty, or has a
+	// value for each entry of Wait or Signal. That of a binary semaphore is ignored.
+	WaitValues, SignalValues []uint64
 }
 
 // Number counts frames from 1, aborted ones included.

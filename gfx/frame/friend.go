@@ -1,6 +1,6 @@
 package frame
 
-import "example.com/vkframe/internal/queue"
+import "example.com/vkframe/internal/lib/queue"
 
 // hooks is how package gfx adds its steps to a frame. Only one runs at a time.
 type hooks interface {

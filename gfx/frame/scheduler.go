@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // The failures of a wait, for [errors.Is]. Each also matches the context's error.

@@ -16,8 +16,8 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	. "example.com/vkframe/internal/testengine"
+	"example.com/vkframe/internal/lib/driver"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func manual(t *testing.T, inFlight int) (*frame.Scheduler, *gfxtest.Device) {

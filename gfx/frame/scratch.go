@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"unsafe"
 
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/fifo"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/fifo"
 )
 
 // Scratch is CPU memory for one goroutine in one frame. Take slices from it with

@@ -9,7 +9,7 @@ import (
 
 	"example.com/vkframe/gfx/frame"
 	"example.com/vkframe/gfx/memory"
-	. "example.com/vkframe/internal/testengine"
+	. "example.com/vkframe/internal/test/testengine"
 )
 
 func TestScratchIsZeroedAlignedAndApart(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // filtering says whether a format's channels are bytes that can be averaged,

@@ -2,7 +2,7 @@ package gfxtest
 
 import (
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // commands is a command pool with its only buffer. They share a handle.

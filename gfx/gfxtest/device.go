@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // TB is the part of [testing.TB] that this package needs. Errorf may be called
@@ -170,7 +170,7 @@ func callers() string {
 
 // plumbing reports whether a function lies between a caller and a report.
 func plumbing(function string) bool {
-	return slices.ContainsFunc([]string{"/gfx/gfxtest.", "/internal/vkapi.", "/purego", "runtime.", "reflect.", "_cgo"},
+	return slices.ContainsFunc([]string{"/gfx/gfxtest.", "/internal/lib/vkapi.", "/purego", "runtime.", "reflect.", "_cgo"},
 		func(part string) bool { return strings.Contains(function, part) })
 }
 

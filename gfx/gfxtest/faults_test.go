@@ -11,7 +11,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // everyCall makes each call that can fail, in the order of their constants. It

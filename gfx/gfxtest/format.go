@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 func (g *gpu) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatFeature {

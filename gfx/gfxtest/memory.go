@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // memory is a VkDeviceMemory.

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // Each family has one queue, so a family's number also names its queue.

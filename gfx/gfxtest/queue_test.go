@@ -10,7 +10,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 func completing(t *testing.T, mode gfxtest.Completion) *rig {

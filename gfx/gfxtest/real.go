@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // Real opens the machine's Vulkan driver, preferring a real GPU to a software

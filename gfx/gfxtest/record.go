@@ -2,7 +2,7 @@ package gfxtest
 
 import (
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // This file records copies, with the checks that need no knowledge of other

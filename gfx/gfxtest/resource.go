@@ -5,7 +5,7 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // resource is what buffers and images have in common.

@@ -9,8 +9,8 @@ import (
 
 	"example.com/vkframe/gfx/dump"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/page"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/lib/report/page"
 )
 
 // Handler returns a handler that shows a. It is safe for concurrent use, with

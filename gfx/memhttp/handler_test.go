@@ -16,9 +16,9 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memhttp"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/report"
-	"example.com/vkframe/internal/report/page"
-	"example.com/vkframe/internal/report/reporttest"
+	"example.com/vkframe/internal/lib/report"
+	"example.com/vkframe/internal/lib/report/page"
+	"example.com/vkframe/internal/test/reporttest"
 )
 
 var queries = []string{"", "?get=counters", "?get=map", "?get=dump", "?get=profile"}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Allocate returns a range of memory, to which the caller binds what it likes.

@@ -3,7 +3,7 @@ package memory
 import (
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Allocation names a range of memory. It is a small value that may be copied and

@@ -9,9 +9,9 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Options configures an [Allocator]. The zero value gives good defaults.

@@ -3,7 +3,7 @@ package memory
 import (
 	"errors"
 
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // AllocateAll fills out with an allocation for each request, or makes none. A

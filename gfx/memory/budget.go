@@ -3,8 +3,8 @@ package memory
 import (
 	"cmp"
 
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Without VK_EXT_memory_budget, this much of a heap is taken to be ours to use.

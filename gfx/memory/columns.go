@@ -3,7 +3,7 @@ package memory
 import (
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // columns holds what only some allocations have, so that the rest pay nothing.

@@ -14,7 +14,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/trace"
+	"example.com/vkframe/internal/tool/trace"
 )
 
 // meanwhile runs each task on a goroutine of its own, and repeats chore until all end.

@@ -4,9 +4,9 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/poison"
-	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/poison"
+	"example.com/vkframe/internal/lib/stack"
 )
 
 // Debug switches on checks that cost time or memory. They cost nothing when off,

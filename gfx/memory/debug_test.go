@@ -16,8 +16,8 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/stack"
 )
 
 // nextLine returns the position of the line after its caller's.

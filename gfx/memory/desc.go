@@ -6,8 +6,8 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // BufferDesc describes a buffer and its memory.

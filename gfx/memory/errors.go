@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // The kinds of failure, for [errors.Is]. A driver's own [vk.Result] is wrapped too.

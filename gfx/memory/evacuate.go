@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/arith"
+	"example.com/vkframe/internal/lib/arith"
 )
 
 // drain plans moves out of the draining pages. If the open ones lack room it gives

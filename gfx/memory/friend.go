@@ -5,7 +5,7 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // friend is the side of an [Allocator] that the packages above it reach through
@@ -17,11 +17,11 @@ func (f friend) Logger() *slog.Logger  { return f.a.opts.Logger }
 
 // collector is what a frame scheduler adds to the steps of serve.
 type collector struct {
-	finished func()        // frees what the GPU has finished with
-	retiring func() uint64 // the bytes that are released, and that it has not
+	finished func(heap int) // frees what the GPU has finished with, and idle memory in the heap; -1 is any
+	retiring func() uint64  // the bytes that are released, and that it has not
 }
 
-func (f friend) SetCollector(finished func(), retiring func() uint64) {
+func (f friend) SetCollector(finished func(heap int), retiring func() uint64) {
 	f.a.collect.Store(&collector{finished, retiring})
 }
 
@@ -75,6 +75,15 @@ func (f friend) Touch(al Allocation, write bool) {
 }
 
 func (f friend) Plan(opts PlanOptions) (*Plan, error) { return f.a.plan(opts, tagManaged) }
+
+// Heap returns the heap that an allocation is in.
+func (friend) Heap(al Allocation) int { return al.pool.heap }
+
+// Close closes an allocator that a context owns.
+func (f friend) Close() error { return f.a.Close() }
+
+// EndMove frees the old place of one move that was switched, or else its destination.
+func (friend) EndMove(p *Plan, i int) { p.finish(i, false) }
 
 // Switch switches one move, and reports whether it has happened.
 func (friend) Switch(p *Plan, i int) bool { return p.switchOver(i) }

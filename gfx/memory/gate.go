@@ -8,8 +8,8 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // gate stands in front of vkAllocateMemory. Every page passes through it, so no

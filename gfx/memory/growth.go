@@ -5,7 +5,7 @@ import (
 	"math/bits"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/arith"
+	"example.com/vkframe/internal/lib/arith"
 )
 
 // Growth chooses the size of a pool's next page. Start from [Fixed], or from a

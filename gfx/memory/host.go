@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // newHostPool returns the pool of CPU memory, whose pages are Go slices that each

@@ -4,8 +4,8 @@ import (
 	"errors"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/stack"
 )
 
 const maxEvictions = 16 // for each memory type that a request tries
@@ -38,7 +38,7 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 	if l.trim() && l.newPage(o, size) {
 		return l.got, l.err
 	}
-	if a.collectFinished() && l.retry(o, size) {
+	if a.collectFinished(p.heap) && l.retry(o, size) {
 		return l.got, l.err
 	}
 	for size > least {
@@ -62,7 +62,7 @@ func (a *Allocator) serve(p *Pool, o *order, withinBudget bool) (Allocation, err
 			break
 		}
 		onItsWay += max(a.retiring(), before) - before
-		if a.collectFinished(); l.anywhere(o) || l.retry(o, least) || min(onItsWay, a.retiring()) >= least {
+		if a.collectFinished(p.heap); l.anywhere(o) || l.retry(o, least) || min(onItsWay, a.retiring()) >= least {
 			break
 		}
 	}
@@ -154,10 +154,10 @@ func (l *ladder) trim() (freed bool) {
 }
 
 // collectFinished frees what the GPU has finished with, if anyone knows what that is.
-func (a *Allocator) collectFinished() bool {
+func (a *Allocator) collectFinished(heap int) bool {
 	collect := a.collect.Load()
 	if collect != nil {
-		collect.finished()
+		collect.finished(heap)
 	}
 	return collect != nil
 }

@@ -12,7 +12,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/lib/door"
 )
 
 // twoHeaps has 64 MiB of VRAM, and as much mappable host memory.
@@ -40,7 +40,7 @@ func TestOutOfMemoryOrder(t *testing.T) {
 	}
 	r = rigWith(t, twoHeaps(), opts)
 	r.free(r.get(inPool(r.pool(memory.PoolDesc{PageSize: MiB}), 1)))
-	door.Open(r.Allocator).SetCollector(func() { note("collect") }, noneRetiring)
+	door.Open(r.Allocator).SetCollector(func(int) { note("collect") }, noneRetiring)
 	r.gpu.FailEvery(gfxtest.CallAllocateMemory, 1, 0)
 	last = r.gpu.Counts()
 
@@ -76,12 +76,12 @@ func TestEachStepIsEnoughAlone(t *testing.T) {
 	assert.Less(t, r.page(r.get(plain(8*MiB))).Size, uint64(16*MiB), "a smaller page")
 
 	inside := door.Open(r.Allocator)
-	inside.SetCollector(func() { r.free(second) }, noneRetiring)
+	inside.SetCollector(func(int) { r.free(second) }, noneRetiring)
 	before := r.gpu.Counts()
 	r.get(plain(16 * MiB))
 	assert.Equal(t, before, r.gpu.Counts(), "the page that was collected is used again")
 
-	inside.SetCollector(func() {}, noneRetiring)
+	inside.SetCollector(func(int) {}, noneRetiring)
 	evictable = first
 	r.get(plain(12 * MiB))
 	assert.Len(t, evictable, 5, "no more is evicted than is needed")

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/stack"
 )
 
 // leaks groups allocations by the line that made them.

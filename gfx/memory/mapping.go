@@ -2,8 +2,8 @@ package memory
 
 import (
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // window is part of an allocation's mapping.

@@ -7,8 +7,8 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // PlanOptions limits a plan. The zero value suits a call in every frame.

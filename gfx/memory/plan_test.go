@@ -11,7 +11,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/lib/door"
 )
 
 // planRig has one mappable heap, and pages of 1 MiB.

@@ -8,7 +8,7 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Pool is a set of pages of one memory type, cut up by one algorithm. Name it in

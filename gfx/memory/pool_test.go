@@ -14,7 +14,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
+	"example.com/vkframe/internal/lib/door"
 )
 
 func TestPoolLimits(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Algorithm is a way of cutting up a pool's pages. Package offset describes each.

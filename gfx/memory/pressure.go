@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // PressureLevel is how short of room a heap is.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 const maxTypes = 32 // VK_MAX_MEMORY_TYPES

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // recorder gathers a trace. Events are added under a pool's lock, so they are

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Reset frees every allocation in the pool, with the buffers and images made in

@@ -2,8 +2,8 @@ package memory
 
 import (
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // CreateBuffer creates a buffer, finds it memory and binds it. Freeing the

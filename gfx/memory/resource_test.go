@@ -13,9 +13,9 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 func TestMappingIsBoundsChecked(t *testing.T) {

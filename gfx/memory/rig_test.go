@@ -12,8 +12,8 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/driver"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 const (

@@ -3,7 +3,7 @@ package memory
 import (
 	"slices"
 
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Rule sends the requests that it matches to a pool.

@@ -7,8 +7,8 @@ import (
 	"sync/atomic"
 
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // slotSpace is the space of a Slots pool. Regions are added under the pool's lock

@@ -2,8 +2,8 @@ package memory
 
 import (
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/stack"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/stack"
 )
 
 // grave remembers a free, so that a second one can name it.

@@ -14,7 +14,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/trace"
+	"example.com/vkframe/internal/tool/trace"
 )
 
 func TestStatsAddUp(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"example.com/vkframe/internal/fault"
+	"example.com/vkframe/internal/lib/fault"
 )
 
 // Validate checks every allocation's alignment, bounds, overlap, memory type and

@@ -9,7 +9,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/staging"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
+	"example.com/vkframe/internal/lib/bump"
 )
 
 // These are faults that other engines have had. Both kinds of device report a copy

@@ -4,8 +4,8 @@ import (
 	"cmp"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/driver"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // piece is one copy command's worth of a transfer.

@@ -1,8 +1,8 @@
 package staging
 
 import (
-	"example.com/vkframe/internal/fifo"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Priority orders uploads. An upload also raises those that are ahead of it for the

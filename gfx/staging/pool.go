@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/fifo"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Options configures staging. The zero value gives good defaults.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Pump sends what the frame's limit allows, for a frame that is beginning or, if seal

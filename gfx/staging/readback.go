@@ -8,11 +8,11 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Readback is the ticket of a copy from the GPU. It sees the uploads that were made

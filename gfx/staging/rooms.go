@@ -6,10 +6,10 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/door"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // rooms is the staging memory: a TLSF over a few chunks, since pieces do not

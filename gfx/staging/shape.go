@@ -7,8 +7,8 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // Region is part of an image. The zero value is all of it.

@@ -8,9 +8,9 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/bump"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/pixels"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/pixels"
 )
 
 // Source is where an upload's bytes come from. Except for [Borrow], it is read only

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"fmt"
 
-	"example.com/vkframe/internal/queue"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 var errPanicked = errors.New("its source panicked")

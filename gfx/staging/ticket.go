@@ -3,8 +3,8 @@ package staging
 import (
 	"context"
 
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // Ticket follows an upload. It is a small value that may be copied or dropped, and

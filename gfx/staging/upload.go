@@ -7,9 +7,9 @@ import (
 
 	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/arith"
-	"example.com/vkframe/internal/fault"
-	"example.com/vkframe/internal/transfer"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // BufferUpload describes a write to a buffer or a slice. [Bytes] and [Borrow] go

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"example.com/vkframe/internal/queue"
+	"example.com/vkframe/internal/lib/queue"
 )
 
 // patience is how long a frame loop may be silent before waiting goroutines do its

@@ -13,4 +13,4 @@
 // A handle does not own its object or keep it alive.
 package vk
 
-//go:generate go run ../../internal/vkgen -root ../..
+//go:generate go run ../../internal/cmd/vkgen -root ../..

@@ -11,7 +11,7 @@ import (
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // upload is the transfers that fill an asset.

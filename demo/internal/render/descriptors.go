@@ -5,7 +5,7 @@ import (
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // The descriptor sets of every pipeline. Each has one binding.

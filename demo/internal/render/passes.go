@@ -7,7 +7,7 @@ import (
 	"example.com/vkframe/demo/internal/overlay"
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 	"example.com/vkframe/shaders"
 )
 

@@ -6,7 +6,7 @@ import (
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // recorder records one frame's commands. After its first error it draws nothing,

@@ -18,7 +18,7 @@ import (
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // FramesInFlight is what the renderer expects of [gfx.Options].

@@ -10,7 +10,7 @@ import (
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // ErrOutOfDate means that a frame was abandoned because the window changed or

@@ -6,7 +6,7 @@ import (
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/vkapi"
+	"example.com/vkframe/internal/lib/vkapi"
 )
 
 // targets is everything whose size follows the picture's.

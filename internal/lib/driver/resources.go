@@ -1,0 +1,99 @@
+package driver
+
+import (
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/vkapi"
+)
+
+// sharing returns the sharing mode for a list of families, and the list to go
+// with it.
+func sharing(families []uint32) (vkapi.SharingMode, []uint32) {
+	if len(families) < 2 {
+		return vkapi.SharingModeExclusive, nil
+	}
+	return vkapi.SharingModeConcurrent, families
+}
+
+func (d *vulkan) CreateBuffer(info BufferInfo) (vk.Buffer, Requirements, error) {
+	mode, families := sharing(info.Families)
+	buffer, needs, result := d.calls.NewBuffer(d.device, &vkapi.BufferCreateInfo{
+		SType:                 vkapi.StructureTypeBufferCreateInfo,
+		PNext:                 info.Next,
+		Flags:                 info.Flags,
+		Size:                  info.Size,
+		Usage:                 info.Usage,
+		SharingMode:           mode,
+		QueueFamilyIndexCount: count(families),
+		PQueueFamilyIndices:   first(families),
+	})
+	return buffer, Requirements(needs), result.Err()
+}
+
+func (d *vulkan) BufferRequirements(buffer vk.Buffer) Requirements {
+	s := d.borrow()
+	defer d.giveBack(s)
+	return Requirements(s.needs.Buffer(d.calls, d.device, buffer))
+}
+
+func (d *vulkan) BindBuffer(buffer vk.Buffer, memory vk.DeviceMemory, offset uint64) error {
+	return d.calls.BindBufferMemory(d.device, buffer, memory, offset).Err()
+}
+
+func (d *vulkan) BufferAddress(buffer vk.Buffer) uint64 {
+	if !d.info.Features.BufferDeviceAddress {
+		return 0
+	}
+	s := d.borrow()
+	defer d.giveBack(s)
+	s.addressInfo = vkapi.BufferDeviceAddressInfo{SType: vkapi.StructureTypeBufferDeviceAddressInfo, Buffer: buffer}
+	return d.calls.GetBufferDeviceAddress(d.device, &s.addressInfo)
+}
+
+func (d *vulkan) DestroyBuffer(buffer vk.Buffer) { d.calls.DestroyBuffer(d.device, buffer) }
+
+// boundInPieces marks the images that vkBindImageMemory must not be given.
+const boundInPieces = vk.ImageCreateDisjoint | vk.ImageCreateSparseBinding
+
+func (d *vulkan) CreateImage(info ImageInfo) (vk.Image, Requirements, error) {
+	if info.Flags&boundInPieces != 0 {
+		return 0, Requirements{}, vk.ErrorFormatNotSupported
+	}
+	s := d.borrow()
+	defer d.giveBack(s)
+	mode, families := sharing(info.Families)
+	s.imageInfo = vkapi.ImageCreateInfo{
+		SType:                 vkapi.StructureTypeImageCreateInfo,
+		PNext:                 info.Next,
+		Flags:                 info.Flags,
+		ImageType:             info.Type,
+		Format:                info.Format,
+		Extent:                info.Extent,
+		MipLevels:             info.Levels,
+		ArrayLayers:           info.Layers,
+		Samples:               vkapi.SampleCountFlags(info.Samples),
+		Tiling:                info.Tiling,
+		Usage:                 info.Usage,
+		SharingMode:           mode,
+		QueueFamilyIndexCount: count(families),
+		PQueueFamilyIndices:   first(families),
+		InitialLayout:         info.InitialLayout,
+	}
+	image, err := created(d.calls.CreateImage(d.device, &s.imageInfo, &s.image), &s.image)
+	s.imageInfo = vkapi.ImageCreateInfo{}
+	if err != nil {
+		return 0, Requirements{}, err
+	}
+	return image, Requirements(s.needs.Image(d.calls, d.device, image)), nil
+}
+
+func (d *vulkan) ImageRequirements(image vk.Image) Requirements {
+	s := d.borrow()
+	defer d.giveBack(s)
+	return Requirements(s.needs.Image(d.calls, d.device, image))
+}
+
+func (d *vulkan) BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64) error {
+	return d.calls.BindImageMemory(d.device, image, memory, offset).Err()
+}
+
+func (d *vulkan) DestroyImage(image vk.Image) { d.calls.DestroyImage(d.device, image) }

@@ -1,0 +1,93 @@
+// Package stack records where the library was called from.
+package stack
+
+import (
+	"fmt"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+)
+
+// module is found at run time, so that a fork under another path still works.
+var module = strings.TrimSuffix(reflect.TypeFor[Stack]().PkgPath(), "internal/lib/stack")
+
+// Stack holds return addresses, innermost first.
+type Stack []uintptr
+
+// Capture returns the stack from the first caller outside the library.
+func Capture() Stack {
+	var room [48]uintptr
+	pcs := room[:runtime.Callers(2, room[:])]
+	for len(pcs) > 1 && inLibrary(Stack(pcs).top()) {
+		pcs = pcs[1:]
+	}
+	return slices.Clone(pcs)
+}
+
+func inLibrary(f runtime.Frame) bool {
+	rest, ours := strings.CutPrefix(f.Function, module)
+	return ours && !strings.HasSuffix(f.File, "_test.go") &&
+		(strings.HasPrefix(rest, "gfx") || strings.HasPrefix(rest, "internal"))
+}
+
+func (s Stack) top() runtime.Frame {
+	f, _ := runtime.CallersFrames(s).Next()
+	return f
+}
+
+// String returns the innermost line.
+func (s Stack) String() string {
+	if len(s) == 0 {
+		return "an unknown line (Debug.Track records it)"
+	}
+	f := s.top()
+	return fmt.Sprintf("%s:%d", f.File, f.Line)
+}
+
+// InCallback reports whether the library was called by code that the library itself
+// called, on this goroutine. Calls that wait for other calls to return ask it first, since
+// they would wait for themselves. Go has no cheaper way to tell, so keep it off hot paths.
+func InCallback() bool {
+	pcs := make([]uintptr, 64)
+	n := runtime.Callers(2, pcs)
+	for ; n == len(pcs); n = runtime.Callers(2, pcs) {
+		pcs = make([]uintptr, 2*n)
+	}
+	frames, left := runtime.CallersFrames(pcs[:n]), false
+	for more := true; more; {
+		var f runtime.Frame
+		f, more = frames.Next()
+		if ours := inLibrary(f) && !isHarness(f); ours && left {
+			return true
+		} else if !ours {
+			left = true
+		}
+	}
+	return false
+}
+
+// isHarness reports whether a function of the module drives the library as an engine would.
+func isHarness(f runtime.Frame) bool {
+	rest := strings.TrimPrefix(f.Function, module)
+	return strings.HasPrefix(rest, "gfx/gfxtest") || strings.HasPrefix(rest, "internal/") && !strings.HasPrefix(rest, "internal/lib/")
+}
+
+// Reentered reports whether the calling function is already under way, further up
+// the goroutine's stack. Unlike a counter, it tells recursion from concurrency.
+func Reentered() bool {
+	pcs := make([]uintptr, 64)
+	n := runtime.Callers(2, pcs)
+	for ; n == len(pcs); n = runtime.Callers(2, pcs) {
+		pcs = make([]uintptr, 2*n)
+	}
+	frames := runtime.CallersFrames(pcs[:n])
+	caller, more := frames.Next()
+	for more {
+		var f runtime.Frame
+		if f, more = frames.Next(); f.Function == caller.Function {
+			return true
+		}
+	}
+	return false
+}

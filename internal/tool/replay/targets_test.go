@@ -1,0 +1,60 @@
+package replay_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/internal/test/workload"
+	"example.com/vkframe/internal/tool/replay"
+	"example.com/vkframe/internal/tool/trace"
+)
+
+// bounds holds the most that a workload may use.
+type bounds struct {
+	mean, peak, moved float64
+	pages             uint64
+}
+
+func churn(count int) func(uint64) *trace.Trace {
+	return func(seed uint64) *trace.Trace { return workload.Churn(seed, count) }
+}
+
+func TestMemoryTargets(t *testing.T) {
+	small, large := workload.Scale(0.1), workload.Scale(3)
+	for _, c := range []struct {
+		name          string
+		generate      func(seed uint64) *trace.Trace
+		seeds         uint64
+		plain, defrag bounds
+	}{
+		{"levels", workload.Levels, 3, bounds{3.05, 1.2, 0, 40}, bounds{1.11, 1.15, 0.11, 290}},
+		{"openworld", workload.OpenWorld, 2, bounds{1.5, 1.35, 0, 40}, bounds{1.22, 1.25, 0.09, 240}},
+		{"seesaw", workload.Seesaw, 1, bounds{1.6, 1.15, 0, 20}, bounds{1.6, 1.15, 0.01, 20}},
+		{"churn", churn(10_000), 1, bounds{1.5, 1.45, 0, 6}, bounds{1.2, 1.6, 0.03, 20}},
+		{"churn10x", churn(100_000), 1, bounds{1.15, 1.15, 0, 20}, bounds{1.12, 1.12, 0.01, 25}},
+		// At a tenth of the scale one texture can be a quarter of all memory.
+		{"small levels", small.Levels, 1, bounds{3.7, 1.7, 0, 30}, bounds{1.3, 1.7, 0.25, 150}},
+		{"small openworld", small.OpenWorld, 1, bounds{2.4, 1.8, 0, 20}, bounds{1.6, 1.7, 0.35, 150}},
+		{"large levels", large.Levels, 1, bounds{3.05, 1.1, 0, 90}, bounds{1.14, 1.1, 0.11, 330}},
+	} {
+		for seed := range c.seeds {
+			t.Run(fmt.Sprint(c.name, " ", seed), func(t *testing.T) {
+				t.Parallel()
+				tr := c.generate(seed)
+				for defrag, most := range map[bool]bounds{false: c.plain, true: c.defrag} {
+					gpu := gfxtest.New(t, gfxtest.Config{Limits: gfxtest.Limits{BufferImageGranularity: 64}})
+					u, err := replay.Replay{Host: gpu.Host(), Trace: tr, Defrag: defrag}.Measure()
+					require.NoError(t, err)
+					assert.LessOrEqual(t, u.MeanRatio(), most.mean, "mean ratio, defrag %v", defrag)
+					assert.LessOrEqual(t, u.PeakRatio(), most.peak, "peak ratio, defrag %v", defrag)
+					assert.LessOrEqual(t, u.MovedRatio(), most.moved, "moved ratio, defrag %v", defrag)
+					assert.LessOrEqual(t, u.Total.TotalPages, most.pages, "device allocations, defrag %v", defrag)
+				}
+			})
+		}
+	}
+}

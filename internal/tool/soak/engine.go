@@ -1,0 +1,185 @@
+package soak
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
+)
+
+// engine is the render goroutine: it sets the run up, drives the frames and cleans up.
+type engine struct {
+	*run
+	dice
+	tally
+	lanes   []*lane
+	loaders []*loader
+	stats   gfx.Stats
+	// stopRecording is set while the allocator records a trace.
+	stopRecording func() error
+}
+
+func newEngine(ctx context.Context, host vk.Host, seed uint64) (*engine, error) {
+	if host.QueueLock == nil {
+		return nil, errors.New("the host has no QueueLock, which loaders need")
+	}
+	device, err := driver.Connect(host)
+	if err != nil {
+		return nil, err
+	}
+	budget, err := budgetOf(host)
+	if err != nil {
+		return nil, err
+	}
+	d := newDice(seed, 0)
+	r := &run{settings: drawSettings(d, budget), host: host, device: device, noise: newNoise(d), loaded: make(chan *resource, loaderCount)}
+	r.options.Memory.Evict = r.evict
+	if r.g, err = gfx.Attach(host, r.options); err != nil {
+		return nil, err
+	}
+	r.stopping, r.stop = context.WithCancel(ctx)
+	r.weather.Store(new(weather))
+	r.watchPressure()
+	r.openShelves()
+
+	e := &engine{run: r, dice: d}
+	for i := range laneCount {
+		e.lanes = append(e.lanes, newLane(r.newActor(seed, i)))
+	}
+	for i := range loaderCount {
+		e.loaders = append(e.loaders, newLoader(r.newActor(seed, laneCount+i)))
+	}
+	return e, nil
+}
+
+func (e *engine) runFrame() {
+	e.betweenFrames()
+	for _, l := range e.loaders {
+		l.nudge()
+	}
+	f, began := e.beginFrame()
+	if !began {
+		return
+	}
+	e.frame.Store(f.Number())
+
+	var workers sync.WaitGroup
+	for _, l := range e.lanes[1:] {
+		workers.Go(func() { l.work(f, f.NewWorker()) })
+	}
+	e.lanes[0].work(f, f.Worker)
+	workers.Wait()
+
+	submitted := e.endFrame(f)
+	for _, l := range e.lanes {
+		l.ended(submitted)
+	}
+}
+
+// betweenFrames seldom waits for the GPU, since that hides early reuse.
+func (e *engine) betweenFrames() {
+	e.changeWeather()
+	switch {
+	case e.oneIn(20):
+		for range e.size(16) { // as while a window is minimised
+			e.must(e.g.Collect(), "Collect")
+		}
+		e.count("frames", "Collect")
+	case e.oneIn(300):
+		e.may(patiently(context.Background(), e.g.WaitIdle), "WaitIdle")
+		e.count("frames", "WaitIdle")
+	}
+}
+
+func (e *engine) compact() {
+	e.compacting.Store(true)
+	defer e.compacting.Store(false)
+	e.may(patiently(context.Background(), e.g.Compact), "Compact")
+	e.count("moves", "calls of Compact")
+}
+
+func (e *engine) beginFrame() (f gfx.Frame, began bool) {
+	begin := func(ctx context.Context) (err error) {
+		f, err = e.g.BeginFrame(ctx)
+		return err
+	}
+	if e.oneIn(20) {
+		hasty, cancel := context.WithTimeout(context.Background(), 0)
+		defer cancel()
+		if err := begin(hasty); !errors.Is(err, gfx.ErrTimeout) {
+			return f, e.must(err, "BeginFrame")
+		}
+		e.count("frames", "timeouts")
+	}
+	began = e.must(insist(func() error { return patiently(context.Background(), begin) }), "BeginFrame")
+	return f, began
+}
+
+// endFrame reports whether the frame went to the GPU.
+func (e *engine) endFrame(f gfx.Frame) bool {
+	var commands []vk.CommandBuffer
+	for _, l := range e.lanes {
+		commands = append(commands, l.witness.commands.Buffer)
+	}
+	switch {
+	case e.failed() || e.oneIn(25):
+	case e.oneIn(4):
+		var called bool
+		err := f.SubmitWith(func() error {
+			called = true
+			e.host.QueueLock.Lock()
+			defer e.host.QueueLock.Unlock()
+			return e.device.Submit(e.host.Queue, driver.Submission{Commands: commands}, 0)
+		})
+		if e.may(err, "SubmitWith") {
+			e.count("frames", "SubmitWith")
+		}
+		if called {
+			return err == nil
+		}
+	case e.may(f.Submit(gfx.Submission{Commands: commands}), "Submit"):
+		e.count("frames", "Submit")
+		return true
+	}
+	e.must(f.Abort(), "Abort")
+	e.count("frames", "Abort")
+	return false
+}
+
+// close checks what is still in flight and frees everything. The loaders have stopped.
+func (e *engine) close() Summary {
+	for len(e.loaded) > 0 {
+		e.lanes[0].adopt(<-e.loaded)
+	}
+	if !e.failed() && e.must(insist(func() error { return patiently(context.Background(), e.g.WaitIdle) }), "WaitIdle") {
+		for _, l := range e.lanes {
+			l.verifyRest()
+		}
+		e.must(e.g.Validate(), "Validate")
+	}
+	e.g.ReadStats(&e.stats)
+	e.endRecording()
+	for _, l := range e.lanes {
+		l.releaseAll()
+		e.add(l.tally)
+	}
+	for _, l := range e.loaders {
+		l.releaseAll()
+		e.add(l.tally)
+	}
+	e.closeShelves()
+	e.dropBallast()
+	e.must(e.g.Close(), "Close")
+	e.require(e.deferred.Load() == 0, "%d deferred calls never ran", e.deferred.Load())
+	for _, l := range e.lanes {
+		l.destroyCommands()
+	}
+	e.add(e.events.tally)
+	return Summary{
+		Device: e.device.Info().Name, Settings: e.describe(), Frames: e.frame.Load(),
+		Compared: e.compared.Load(), Stats: e.stats, Counts: e.tally,
+	}
+}

@@ -1,8 +1,6 @@
 package gfxtest
 
 import (
-	"math"
-
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 )
@@ -41,6 +39,9 @@ func (d *dependency) changesHands() bool { return d.srcFamily != d.dstFamily }
 func stagesAllowed(family uint32, stages vk.PipelineStage) bool {
 	const anyQueue = vk.PipelineStageTopOfPipe | vk.PipelineStageTransfer | vk.PipelineStageBottomOfPipe |
 		vk.PipelineStageHost | vk.PipelineStageAllCommands
+	if family == computeFamily {
+		return stages != 0 && stages&^(anyQueue|vk.PipelineStageComputeShader|vk.PipelineStageDrawIndirect) == 0
+	}
 	return stages != 0 && (family == mainFamily || stages&^anyQueue == 0)
 }
 
@@ -60,8 +61,8 @@ func (g *gpu) CmdBarrier(cmd vk.CommandBuffer, b driver.Barrier) {
 	dep := dependencyOf(&b)
 	c.ops = append(c.ops, op{kind: opBarrier, dependency: dep, global: len(b.Buffers)+len(b.Images) == 0})
 	for _, r := range b.Buffers {
-		if buf := g.buffers.get(r.Buffer); buf != nil && r.Size == math.MaxUint64 && r.Offset < buf.size {
-			r.Size = buf.size - r.Offset // VK_WHOLE_SIZE
+		if buf := g.buffers.get(r.Buffer); buf != nil && r.Size == vk.WholeSize && r.Offset < buf.size {
+			r.Size = buf.size - r.Offset
 		}
 		if side, ok := g.bufferOperand(r.Buffer, r.Offset, r.Size, 0); ok && g.checkHandover(g.resource(r.Buffer, 0), &dep) {
 			c.ops = append(c.ops, op{kind: opBufferBarrier, dependency: dep, dst: side})
@@ -116,17 +117,11 @@ func (g *gpu) recordTransition(c *commands, dep *dependency, t driver.ImageTrans
 	if im == nil || !g.bound(&im.resource) || !g.checkHandover(&im.resource, dep) {
 		return
 	}
-	if im.info.Flags&vk.ImageCreate2DArrayCompatible != 0 && t.Layers != math.MaxUint32 {
+	if im.info.Flags&vk.ImageCreate2DArrayCompatible != 0 && t.Layers != driver.RemainingLayers {
 		g.violate("barrier on %v must name the remaining layers: with maintenance9, a count is of its slices", im)
 		return
 	}
-	// VK_REMAINING_MIP_LEVELS and VK_REMAINING_ARRAY_LAYERS.
-	if t.Levels == math.MaxUint32 {
-		t.Levels = im.info.Levels - min(t.Level, im.info.Levels)
-	}
-	if t.Layers == math.MaxUint32 {
-		t.Layers = im.info.Layers - min(t.Layer, im.info.Layers)
-	}
+	t.Levels, t.Layers = remaining(t.Level, t.Levels, im.info.Levels), remaining(t.Layer, t.Layers, im.info.Layers)
 	switch {
 	case t.Aspect != im.info.Format.Aspects():
 		g.violate("barrier on %v must name all of its aspects", im)

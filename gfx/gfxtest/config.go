@@ -34,11 +34,18 @@ type Config struct {
 	// driver asks for memory of their own.
 	PrefersDedicated, RequiresDedicated Dedication
 
+	// NoQueueLock leaves the locks in the [vk.Host] nil, as an engine with one
+	// goroutine does.
+	NoQueueLock bool
 	// TransferQueue adds a second queue, of a family that can only copy.
 	TransferQueue bool
 	// TransferGranularity is that family's minImageTransferGranularity. As in
 	// Vulkan, zero allows only whole mip levels.
 	TransferGranularity vk.Extent
+
+	// ComputeQueue adds a queue for the engine, of a family that can compute and
+	// copy. See [Device.ComputeQueue].
+	ComputeQueue bool
 
 	// FormatFeatures overrides what some formats support, with any tiling. A
 	// zero entry makes a format unsupported.
@@ -264,8 +271,11 @@ func (c Config) info() driver.Info {
 			TexelAlignment: l.TexelAlignment, CopyAlignment: l.CopyAlignment, MaxUniformRange: l.MaxUniformRange,
 		},
 	}
-	if c.TransferQueue {
+	if c.TransferQueue || c.ComputeQueue { // Each family has the same number on every device.
 		info.Families = append(info.Families, driver.QueueFamily{Granularity: c.TransferGranularity})
+	}
+	if c.ComputeQueue {
+		info.Families = append(info.Families, driver.QueueFamily{Compute: true, Granularity: info.Families[mainFamily].Granularity})
 	}
 	for _, h := range c.Heaps {
 		info.Heaps = append(info.Heaps, driver.Heap{Size: h.Size, DeviceLocal: h.DeviceLocal})

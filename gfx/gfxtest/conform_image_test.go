@@ -78,7 +78,7 @@ func TestConformImageCopies(t *testing.T) {
 					for level := range info.Levels {
 						box := a.level(level)
 						box.Aspect = info.Format.Aspects()
-						c.CmdCopyImage(c.cmd, a.Image, b.Image, box)
+						c.CmdCopyImage(c.cmd, a.Image, b.Image, box, box.Level)
 					}
 					c.barrier(b.transition(destination, source))
 				})
@@ -148,4 +148,20 @@ func TestConformBlits(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestAnImageCopyCanChangeLevel(t *testing.T) {
+	conform(t, func(t *testing.T, r *rig) {
+		small, large := r.texture(flat(rgba, 8, 8, 1)), r.texture(flat(rgba, 32, 32, 3))
+		in, out := r.stage(noise(1, 256)), r.stage(make([]byte, 256))
+		r.run(r.main, func(c recorder) {
+			c.barrier(small.transition(undefined, destination), large.transition(undefined, destination))
+			c.fill(small, small.level(0), in.Buffer, 0)
+			c.barrier(small.transition(destination, source))
+			c.CmdCopyImage(c.cmd, small.Image, large.Image, small.level(0), 2)
+			c.barrier(large.transition(destination, source))
+			c.drain(large, large.level(2), out.Buffer)
+		})
+		assert.Equal(t, noise(1, 256), r.fetch(out))
+	})
 }

@@ -260,3 +260,14 @@ func TestConformOwnershipTransfer(t *testing.T) {
 		}
 	})
 }
+
+func TestOneCopyTakesManyRegions(t *testing.T) {
+	conform(t, func(t *testing.T, r *rig) {
+		in, out := r.stage([]byte("abcdefgh")), r.stage([]byte("........"))
+		r.run(r.main, func(c recorder) {
+			c.CmdCopyBuffer(c.cmd, in.Buffer, out.Buffer)
+			c.CmdCopyBuffer(c.cmd, in.Buffer, out.Buffer, driver.BufferCopy{DstOffset: 5, Size: 3}, driver.BufferCopy{SrcOffset: 6, Size: 2})
+		})
+		assert.Equal(t, "gh...abc", string(r.fetch(out)))
+	})
+}

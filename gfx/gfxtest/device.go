@@ -46,6 +46,7 @@ type gpu struct {
 	memories   table[vk.DeviceMemory, memory]
 	buffers    table[vk.Buffer, buffer]
 	images     table[vk.Image, image]
+	views      table[vk.ImageView, view]
 	fences     table[vk.Fence, fence]
 	semaphores table[vk.Semaphore, semaphore]
 	commands   table[vk.CommandBuffer, commands]
@@ -75,6 +76,7 @@ func New(t TB, cfg Config) *Device {
 	g.fences.init(4, "fence")
 	g.semaphores.init(5, "semaphore")
 	g.commands.init(6, "command buffer")
+	g.views.init(7, "image view")
 
 	d := &Device{gpu: g, host: vk.Host{
 		Instance: 1, PhysicalDevice: 1, Device: 1, Features: g.cfg.Features, Emulator: g,
@@ -83,6 +85,9 @@ func New(t TB, cfg Config) *Device {
 	if g.cfg.TransferQueue {
 		d.host.TransferQueue, d.host.TransferQueueFamily = queueHandle(transferFamily), transferFamily
 		d.host.TransferQueueLock = new(sync.Mutex)
+	}
+	if g.cfg.NoQueueLock {
+		d.host.QueueLock, d.host.TransferQueueLock = nil, nil
 	}
 	if t != nil {
 		t.Cleanup(func() { _ = d.Close() }) // Close has told t already.
@@ -93,6 +98,15 @@ func New(t TB, cfg Config) *Device {
 // Host returns the handles to attach to. They mean nothing to a Vulkan binding.
 // Each call returns the same queue locks.
 func (d *Device) Host() vk.Host { return d.host }
+
+// ComputeQueue returns the queue that [Config.ComputeQueue] adds, and its family.
+// Without that option the queue is null.
+func (d *Device) ComputeQueue() (queue vk.Queue, family uint32) {
+	if !d.gpu.cfg.ComputeQueue {
+		return 0, 0
+	}
+	return queueHandle(computeFamily), computeFamily
+}
 
 // Close checks for leaks and returns all violations so far, or nil. After it
 // the device no longer reports to the TB. Only a device made with a nil TB
@@ -117,6 +131,9 @@ func (g *gpu) reportLeaks() {
 	}
 	for im := range g.images.all {
 		add(im)
+	}
+	for v := range g.views.all {
+		add(v)
 	}
 	for m := range g.memories.all {
 		add(m)

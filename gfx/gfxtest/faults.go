@@ -29,6 +29,7 @@ const (
 	CallEndCommands
 	CallSubmit
 	CallWaitIdle
+	CallCreateImageView
 
 	AnyCall = ^Call(0) // those that later releases add, too
 )

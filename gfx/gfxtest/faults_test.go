@@ -21,11 +21,13 @@ func everyCall(r *rig) map[gfxtest.Call]error {
 		memory    vk.DeviceMemory
 		buffer    vk.Buffer
 		image     vk.Image
+		view      vk.ImageView
 		fence     vk.Fence
 		semaphore vk.Semaphore
 		pool      driver.Commands
 	)
 	info, failures := flat(rgba, 4, 4, 1), map[gfxtest.Call]error{}
+	info.Usage |= vk.ImageUsageSampled
 	for i, call := range []func() error{
 		func() (err error) { memory, err = r.AllocateMemory(driver.MemoryInfo{Size: mib, Type: 1}); return },
 		func() (err error) { _, err = r.MapMemory(memory, mib); return },
@@ -53,12 +55,14 @@ func everyCall(r *rig) map[gfxtest.Call]error {
 			return r.Submit(r.main.queue, driver.Submission{Commands: []vk.CommandBuffer{pool.Buffer}, Signal: []vk.Semaphore{semaphore}}, fence)
 		},
 		func() error { return r.WaitIdle(r.main.queue) },
+		func() (err error) { view, err = r.CreateImageView(texture{image, info}.whole()); return },
 	} {
 		if err := call(); err != nil {
 			failures[1<<i] = err
 			r.ok(call())
 		}
 	}
+	r.DestroyImageView(view)
 	r.DestroyCommands(pool)
 	r.DestroySemaphore(semaphore)
 	r.DestroyFence(fence)
@@ -70,7 +74,7 @@ func everyCall(r *rig) map[gfxtest.Call]error {
 
 // A failed call that had any effect would show as a leak, or a violation on retry.
 func TestEachCallFailsWithNoEffect(t *testing.T) {
-	calls := bits.Len32(uint32(gfxtest.CallWaitIdle))
+	calls := bits.Len32(uint32(gfxtest.CallCreateImageView))
 	for i := range calls {
 		call := gfxtest.Call(1) << i
 		r := emulate(t, t, gfxtest.Config{})

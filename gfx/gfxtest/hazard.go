@@ -64,7 +64,11 @@ type history struct {
 }
 
 func (h *history) emptied() history {
-	return history{writes: h.writes[:0], reads: [queueCount]spans[stamp]{h.reads[0][:0], h.reads[1][:0]}}
+	empty := history{writes: h.writes[:0]}
+	for i, reads := range h.reads {
+		empty.reads[i] = reads[:0]
+	}
+	return empty
 }
 
 // forget drops the accesses that the host has seen finish, so that a history

@@ -120,6 +120,7 @@ func TestRequirementsFollowTheConfig(t *testing.T) {
 // Two frames are in flight. Each uploads on the transfer queue to a new buffer,
 // an image and an ever different part of a large buffer.
 func TestASteadyFrameMakesNoGarbage(t *testing.T) {
+	regions := make([]driver.BufferCopy, 1)
 	const size, warm, measured = 256, 20, 1000
 	type frame struct {
 		upload, draw driver.Commands
@@ -157,7 +158,8 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 		what.images[0] = f.x.transition(undefined, destination)
 		c.barrier(what.images...)
 		c.fill(f.x, f.x.level(0), in.Buffer, 0)
-		c.copy(in.Buffer, f.buffer, size)
+		regions[0] = driver.BufferCopy{Size: size}
+		c.CmdCopyBuffer(c.cmd, in.Buffer, f.buffer, regions...)
 		what.buffers[0], what.images[0] = driver.BufferRange{Buffer: f.buffer, Size: size}, f.x.transition(destination, source)
 		c.release(what)
 		r.ok(r.EndCommands(f.upload))
@@ -167,7 +169,8 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 		r.ok(r.BeginCommands(f.draw))
 		c.cmd = f.draw.Buffer
 		c.acquire(what)
-		c.CmdCopyBuffer(c.cmd, f.buffer, large, driver.BufferCopy{DstOffset: n * size, Size: size})
+		regions[0] = driver.BufferCopy{DstOffset: n * size, Size: size}
+		c.CmdCopyBuffer(c.cmd, f.buffer, large, regions...)
 		c.barrier()
 		c.drain(f.x, f.x.level(0), f.buffer)
 		r.ok(r.EndCommands(f.draw))

@@ -11,7 +11,7 @@ import (
 // Counts is a snapshot of what a device holds and has done.
 type Counts struct {
 	// Live objects.
-	Memories, Buffers, Images, Fences, Semaphores, CommandBuffers int
+	Memories, Buffers, Images, Views, Fences, Semaphores, CommandBuffers int
 	// Bytes is the memory now allocated, and HeapBytes is the same by heap.
 	Bytes     uint64
 	HeapBytes [16]uint64
@@ -24,7 +24,7 @@ type Counts struct {
 	// Submits counts accepted submissions, TransferSubmits those of them on the
 	// transfer queue, and Barriers the barriers in them.
 	Submits, TransferSubmits, Barriers int
-	// Commands that have run.
+	// Commands that have run. Each region of a copy counts.
 	Copies, Blits int
 	BytesCopied   uint64
 }
@@ -36,6 +36,7 @@ func (d *Device) Counts() Counts {
 	defer g.mu.Unlock()
 	c := g.counts
 	c.Memories, c.Buffers, c.Images = g.memories.len(), g.buffers.len(), g.images.len()
+	c.Views = g.views.len()
 	c.Fences, c.Semaphores, c.CommandBuffers = g.fences.len(), g.semaphores.len(), g.commands.len()
 	return c
 }

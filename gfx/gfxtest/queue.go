@@ -13,8 +13,11 @@ import (
 const (
 	mainFamily = iota
 	transferFamily
+	computeFamily
 	queueCount
 )
+
+var familyNames = [queueCount]string{"graphics", "transfer-only", "compute"}
 
 func queueHandle(family uint32) vk.Queue { return vk.Queue(family + 1) }
 
@@ -23,9 +26,17 @@ func (g *gpu) hasFamily(family uint32) bool { return uint64(family) < uint64(len
 // clock is a vector clock: a count of submissions on each queue.
 type clock [queueCount]uint64
 
-func (c clock) covers(other clock) bool { return c[0] >= other[0] && c[1] >= other[1] }
+func (c clock) covers(other clock) bool {
+	before := c
+	c.join(other)
+	return c == before
+}
 
-func (c *clock) join(other clock) { *c = clock{max(c[0], other[0]), max(c[1], other[1])} }
+func (c *clock) join(other clock) {
+	for i, n := range other {
+		c[i] = max(c[i], n)
+	}
+}
 
 // queue is a VkQueue.
 type queue struct {
@@ -232,7 +243,11 @@ func (d *Device) Pending() int {
 	g := d.gpu
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return len(g.queues[mainFamily].pending) + len(g.queues[transferFamily].pending)
+	n := 0
+	for i := range g.queues {
+		n += len(g.queues[i].pending)
+	}
+	return n
 }
 
 // Complete runs the n oldest pending submissions, whichever queue they are on,
@@ -258,7 +273,7 @@ func (d *Device) CompleteAll() {
 }
 
 // CompleteQueue runs the n oldest pending submissions of one queue, and of the
-// other queue only those that they wait for. It returns how many of the first
+// other queues only those that they wait for. It returns how many of the first
 // kind it ran.
 func (d *Device) CompleteQueue(h vk.Queue, n int) int {
 	g := d.gpu

@@ -121,3 +121,31 @@ func TestGoroutinesShareADevice(t *testing.T) {
 	wg.Wait()
 	assert.Equal(t, workers*rounds, r.fake.Counts().Copies)
 }
+
+func TestTheComputeQueueNeedsSemaphoresToo(t *testing.T) {
+	for _, ordered := range []bool{true, false} {
+		log := &witness{TB: t}
+		r := emulate(t, log, gfxtest.Config{ComputeQueue: true})
+		var compute lane
+		compute.queue, compute.family = r.fake.ComputeQueue()
+		info := sized(64)
+		info.Families = []uint32{r.main.family, compute.family}
+		shared, _, _ := r.bound(info, 0)
+		in, out := r.stage(noise(1, 64)), r.stage(make([]byte, 64))
+		write := r.record(r.main, func(c recorder) { c.copy(in.Buffer, shared, 64) })
+		read := r.record(compute, func(c recorder) { c.copy(shared, out.Buffer, 64) })
+		if ordered {
+			write.Signal = []vk.Semaphore{r.semaphore()}
+			read.Wait = awaiting(write.Signal[0])
+		}
+		r.send(r.main, write)
+		r.wait(r.send(compute, read))
+		if ordered {
+			assert.Empty(t, log.reports())
+			assert.Equal(t, noise(1, 64), r.fetch(out))
+		} else {
+			require.Len(t, log.reports(), 1)
+			assert.Contains(t, log.reports()[0], "no semaphore orders it")
+		}
+	}
+}

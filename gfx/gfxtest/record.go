@@ -66,13 +66,19 @@ func (g *gpu) checkBox(im *image, box driver.ImageBox, granularity vk.Extent) bo
 	return true
 }
 
-func (g *gpu) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, region driver.BufferCopy) {
+func (g *gpu) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions ...driver.BufferCopy) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	c := g.recording(cmd)
 	if c == nil {
 		return
 	}
+	for _, region := range regions {
+		g.recordBufferCopy(c, src, dst, region)
+	}
+}
+
+func (g *gpu) recordBufferCopy(c *commands, src, dst vk.Buffer, region driver.BufferCopy) {
 	from, ok := g.bufferOperand(src, region.SrcOffset, region.Size, vk.BufferUsageTransferSrc)
 	if !ok {
 		return
@@ -123,8 +129,8 @@ func (g *gpu) packed(cmd vk.CommandBuffer, buf vk.Buffer, bufUsage vk.BufferUsag
 	switch offset := region.BufferOffset; {
 	case im.info.Samples != 1:
 		g.violate("%v is multisampled, so it cannot be copied to or from a buffer", im)
-	case depth && transferOnly:
-		g.violate("depth or stencil of %v is copied on a transfer-only queue", im)
+	case depth && c.family != mainFamily:
+		g.violate("depth or stencil of %v is copied on a %s queue", im, familyNames[c.family])
 	case offset%bytes != 0:
 		g.violate("buffer offset %d is not a multiple of the %d-byte blocks of %v", offset, bytes, im)
 	case offset%4 != 0 && (depth || transferOnly):
@@ -137,7 +143,7 @@ func (g *gpu) packed(cmd vk.CommandBuffer, buf vk.Buffer, bufUsage vk.BufferUsag
 	return nil, operand{}
 }
 
-func (g *gpu) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box driver.ImageBox) {
+func (g *gpu) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box driver.ImageBox, dstLevel uint32) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	c := g.recording(cmd)
@@ -149,10 +155,12 @@ func (g *gpu) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box driver.I
 	}
 	for aspect := range aspects(box.Aspect) {
 		box.Aspect = aspect
+		dstBox := box
+		dstBox.Level = dstLevel
 		a := g.imageOperand(c, src, box, vk.ImageUsageTransferSrc)
-		b := g.imageOperand(c, dst, box, vk.ImageUsageTransferDst)
+		b := g.imageOperand(c, dst, dstBox, vk.ImageUsageTransferDst)
 		if a != nil && b != nil && g.checkImageCopy(c, a, b, aspect) {
-			c.ops = append(c.ops, op{kind: opCopyImage, src: operand{image: src, box: box}, dst: operand{image: dst, box: box}})
+			c.ops = append(c.ops, op{kind: opCopyImage, src: operand{image: src, box: box}, dst: operand{image: dst, box: dstBox}})
 		}
 	}
 }
@@ -166,8 +174,8 @@ func (g *gpu) checkImageCopy(c *commands, src, dst *image, aspect vk.ImageAspect
 	case srcBlock != dstBlock || srcBytes != dstBytes || src.info.Samples != dst.info.Samples,
 		aspect&depthStencil != 0 && src.info.Format != dst.info.Format:
 		g.violate("%v and %v have incompatible formats or samples", src, dst)
-	case aspect&depthStencil != 0 && c.family == transferFamily:
-		g.violate("depth or stencil of %v is copied on a transfer-only queue", src)
+	case aspect&depthStencil != 0 && c.family != mainFamily:
+		g.violate("depth or stencil of %v is copied on a %s queue", src, familyNames[c.family])
 	default:
 		return true
 	}
@@ -181,8 +189,8 @@ func (g *gpu) CmdBlitImage(cmd vk.CommandBuffer, h vk.Image, src, dst driver.Ima
 	if c == nil {
 		return
 	}
-	if c.family == transferFamily {
-		g.violate("blit on a transfer-only queue")
+	if c.family != mainFamily {
+		g.violate("blit on a %s queue", familyNames[c.family])
 		return
 	}
 	im := g.imageOperand(c, h, src, vk.ImageUsageTransferSrc)

@@ -66,7 +66,7 @@ func TestBadCopies(t *testing.T) {
 		})},
 		{"incompatible formats", onMain(func(c recorder) {
 			a, b := c.texture(flat(rgba, 8, 8, 1)), c.texture(flat(vk.FormatR8Unorm, 8, 8, 1))
-			c.CmdCopyImage(c.cmd, a.Image, b.Image, a.level(0))
+			c.CmdCopyImage(c.cmd, a.Image, b.Image, a.level(0), 0)
 		})},
 	})
 	wholeLevels := gfxtest.Config{TransferQueue: true}

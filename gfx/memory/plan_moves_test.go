@@ -276,7 +276,7 @@ func TestPlanMovesImagesOnTheGPU(t *testing.T) {
 		for i, m := range plan.Moves() {
 			fresh, err := plan.CreateImage(i, d)
 			require.NoError(t, err)
-			fill(fresh, func(cmd vk.CommandBuffer) { r.device.CmdCopyImage(cmd, images[m.Allocation], fresh, box) })
+			fill(fresh, func(cmd vk.CommandBuffer) { r.device.CmdCopyImage(cmd, images[m.Allocation], fresh, box, box.Level) })
 			images[m.Allocation] = fresh
 		}
 		plan.Commit()

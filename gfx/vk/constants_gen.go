@@ -414,6 +414,28 @@ const (
 	ImageTilingLinear  ImageTiling = 1 // VK_IMAGE_TILING_LINEAR
 )
 
+// Values of [ImageViewType], from VkImageViewType.
+const (
+	ImageViewType1D        ImageViewType = 0 // VK_IMAGE_VIEW_TYPE_1D
+	ImageViewType2D        ImageViewType = 1 // VK_IMAGE_VIEW_TYPE_2D
+	ImageViewType3D        ImageViewType = 2 // VK_IMAGE_VIEW_TYPE_3D
+	ImageViewTypeCube      ImageViewType = 3 // VK_IMAGE_VIEW_TYPE_CUBE
+	ImageViewType1DArray   ImageViewType = 4 // VK_IMAGE_VIEW_TYPE_1D_ARRAY
+	ImageViewType2DArray   ImageViewType = 5 // VK_IMAGE_VIEW_TYPE_2D_ARRAY
+	ImageViewTypeCubeArray ImageViewType = 6 // VK_IMAGE_VIEW_TYPE_CUBE_ARRAY
+)
+
+// Values of [ComponentSwizzle], from VkComponentSwizzle.
+const (
+	ComponentSwizzleIdentity ComponentSwizzle = 0 // VK_COMPONENT_SWIZZLE_IDENTITY
+	ComponentSwizzleZero     ComponentSwizzle = 1 // VK_COMPONENT_SWIZZLE_ZERO
+	ComponentSwizzleOne      ComponentSwizzle = 2 // VK_COMPONENT_SWIZZLE_ONE
+	ComponentSwizzleR        ComponentSwizzle = 3 // VK_COMPONENT_SWIZZLE_R
+	ComponentSwizzleG        ComponentSwizzle = 4 // VK_COMPONENT_SWIZZLE_G
+	ComponentSwizzleB        ComponentSwizzle = 5 // VK_COMPONENT_SWIZZLE_B
+	ComponentSwizzleA        ComponentSwizzle = 6 // VK_COMPONENT_SWIZZLE_A
+)
+
 // Values of [ImageLayout], from VkImageLayout.
 const (
 	ImageLayoutUndefined              ImageLayout = 0          // VK_IMAGE_LAYOUT_UNDEFINED

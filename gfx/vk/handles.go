@@ -25,6 +25,8 @@ type (
 	Buffer uint64
 	// Image is a VkImage.
 	Image uint64
+	// ImageView is a VkImageView.
+	ImageView uint64
 	// Fence is a VkFence.
 	Fence uint64
 	// Semaphore is a VkSemaphore.

@@ -1,5 +1,8 @@
 package vk
 
+// WholeSize is VK_WHOLE_SIZE: as a size, all the bytes from the offset to the end.
+const WholeSize uint64 = 1<<64 - 1
+
 // Extent is a VkExtent3D: a size in texels.
 type Extent struct{ Width, Height, Depth uint32 }
 
@@ -40,6 +43,10 @@ type (
 	ImageType uint32
 	// ImageTiling is a VkImageTiling.
 	ImageTiling uint32
+	// ImageViewType is a VkImageViewType.
+	ImageViewType uint32
+	// ComponentSwizzle is a VkComponentSwizzle.
+	ComponentSwizzle uint32
 	// ImageLayout is a VkImageLayout.
 	ImageLayout uint32
 	// Format is a VkFormat.

@@ -47,7 +47,7 @@ type Texture struct {
 	sampler vkapi.Sampler // null if it is never sampled
 
 	version uint64 // of the image, when view and set were made
-	view    vkapi.ImageView
+	view    vk.ImageView
 	set     vkapi.DescriptorSet
 }
 
@@ -100,7 +100,7 @@ func (t *Texture) refresh() error {
 	}
 	err := t.r.api.CreateImageView(t.r.host.Device, &vkapi.ImageViewCreateInfo{
 		SType: vkapi.StructureTypeImageViewCreateInfo,
-		Image: t.image.Handle(), ViewType: vkapi.ImageViewType2D, Format: t.desc.Format,
+		Image: t.image.Handle(), ViewType: vk.ImageViewType2D, Format: t.desc.Format,
 		SubresourceRange: vkapi.ImageSubresourceRange{AspectMask: aspect, LevelCount: t.desc.Levels, LayerCount: 1},
 	}, &t.view).Err()
 	if err != nil {

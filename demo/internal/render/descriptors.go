@@ -121,7 +121,7 @@ func (r *Renderer) ringSet(slot int, span gfx.Span) (vkapi.DescriptorSet, error)
 	return set, nil
 }
 
-func (r *Renderer) newImageSet(view vkapi.ImageView, sampler vkapi.Sampler) (vkapi.DescriptorSet, error) {
+func (r *Renderer) newImageSet(view vk.ImageView, sampler vkapi.Sampler) (vkapi.DescriptorSet, error) {
 	return r.newSet(textureSet, vkapi.WriteDescriptorSet{
 		DescriptorType: vkapi.DescriptorTypeCombinedImageSampler,
 		PImageInfo:     &vkapi.DescriptorImageInfo{Sampler: sampler, ImageView: view, ImageLayout: vk.ImageLayoutShaderReadOnly},

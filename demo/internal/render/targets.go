@@ -62,7 +62,7 @@ func (r *Renderer) makeFramebuffer(p *pass, size image.Point, result gfx.ImageDe
 		attachments = append(attachments, scratch(" samples", colourFormat, vk.ImageUsageColorAttachment))
 	}
 	first := len(r.targets.images)
-	var views []vkapi.ImageView
+	var views []vk.ImageView
 	for _, desc := range attachments {
 		desc.Width, desc.Height = uint32(size.X), uint32(size.Y)
 		var sampler vkapi.Sampler

@@ -34,7 +34,7 @@ func knownTypes(terms []*term) map[string]string {
 	}
 	for _, handle := range []string{
 		"Instance", "PhysicalDevice", "Device", "Queue", "CommandBuffer",
-		"DeviceMemory", "Buffer", "Image", "Fence", "Semaphore",
+		"DeviceMemory", "Buffer", "Image", "ImageView", "Fence", "Semaphore",
 	} {
 		known["Vk"+handle] = "vk." + handle
 	}

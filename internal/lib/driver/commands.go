@@ -88,11 +88,17 @@ func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 		count(s.bufferBarriers), first(s.bufferBarriers), count(s.imageBarriers), first(s.imageBarriers))
 }
 
-func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, region BufferCopy) {
+func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions ...BufferCopy) {
+	if len(regions) == 0 {
+		return
+	}
 	s := d.borrow()
 	defer d.giveBack(s)
-	s.bufferCopy = vkapi.BufferCopy{SrcOffset: region.SrcOffset, DstOffset: region.DstOffset, Size: region.Size}
-	d.calls.CmdCopyBuffer(cmd, src, dst, 1, &s.bufferCopy)
+	s.bufferCopies = s.bufferCopies[:0]
+	for _, r := range regions {
+		s.bufferCopies = append(s.bufferCopies, vkapi.BufferCopy{SrcOffset: r.SrcOffset, DstOffset: r.DstOffset, Size: r.Size})
+	}
+	d.calls.CmdCopyBuffer(cmd, src, dst, count(s.bufferCopies), first(s.bufferCopies))
 }
 
 func (d *vulkan) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy) {
@@ -109,7 +115,7 @@ func (d *vulkan) CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk
 	d.calls.CmdCopyImageToBuffer(cmd, src, vk.ImageLayoutTransferSrc, dst, 1, &s.texelCopy)
 }
 
-func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox) {
+func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox, dstLevel uint32) {
 	s := d.borrow()
 	defer d.giveBack(s)
 	layers, corner := subresource(box), corners(box)[0]
@@ -118,6 +124,7 @@ func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box Image
 		DstSubresource: layers, DstOffset: corner,
 		Extent: box.Extent,
 	}
+	s.imageCopy.DstSubresource.MipLevel = dstLevel
 	d.calls.CmdCopyImage(cmd, src, vk.ImageLayoutTransferSrc, dst, vk.ImageLayoutTransferDst, 1, &s.imageCopy)
 }
 

@@ -42,6 +42,9 @@ type Device interface {
 	BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64) error
 	DestroyImage(image vk.Image)
 
+	CreateImageView(info ViewInfo) (vk.ImageView, error)
+	DestroyImageView(view vk.ImageView)
+
 	// CreateFence returns an unsignalled fence.
 	CreateFence() (vk.Fence, error)
 	// WaitFence reports whether the fence was signalled in time. A timeout of
@@ -60,13 +63,15 @@ type Device interface {
 	DestroyCommands(c Commands)
 
 	CmdBarrier(cmd vk.CommandBuffer, b Barrier)
-	CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, region BufferCopy)
+	// CmdCopyBuffer copies regions that do not overlap, in one command. The list
+	// escapes, so a caller that must make no garbage passes a slice that it reuses.
+	CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions ...BufferCopy)
 	// The image copies and the blit take a source image in the transfer-source
 	// layout and a destination image in the transfer-destination layout.
 	CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy)
 	CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk.Buffer, region BufferImageCopy)
-	// CmdCopyImage copies a box to the same place in another image.
-	CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox)
+	// CmdCopyImage copies a box to the same place in level dstLevel of another image.
+	CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox, dstLevel uint32)
 	// CmdBlitImage scales one box of an image into another box of it.
 	CmdBlitImage(cmd vk.CommandBuffer, image vk.Image, src, dst ImageBox, linear bool)
 

@@ -24,6 +24,7 @@ func TestMethodsMakeNoGarbage(t *testing.T) {
 	wait := Submission{Wait: []vk.SemaphoreWait{{Stage: vk.PipelineStageTransfer}}}
 
 	var failed error
+	regions := []BufferCopy{{Size: 256}}
 	check := func(err error) { failed = errors.Join(failed, err) }
 	for name, calls := range map[string]func(){
 		"queries": func() {
@@ -67,11 +68,11 @@ func TestMethodsMakeNoGarbage(t *testing.T) {
 			check(err)
 			check(r.BeginCommands(c))
 			r.CmdBarrier(c.Buffer, barrier)
-			r.CmdCopyBuffer(c.Buffer, a.buffer, b.buffer, BufferCopy{Size: 256})
+			r.CmdCopyBuffer(c.Buffer, a.buffer, b.buffer, regions...)
 			r.CmdCopyBufferToImage(c.Buffer, a.buffer, other, BufferImageCopy{0, square(0, 0, 0, 4)})
 			r.CmdBarrier(c.Buffer, betweenTransfers())
 			r.CmdCopyImageToBuffer(c.Buffer, image, b.buffer, BufferImageCopy{0, square(0, 0, 0, 4)})
-			r.CmdCopyImage(c.Buffer, image, other, square(0, 0, 0, 4))
+			r.CmdCopyImage(c.Buffer, image, other, square(0, 0, 0, 4), 0)
 			r.CmdBlitImage(c.Buffer, image, square(0, 0, 0, 8), square(1, 0, 0, 4), false)
 			check(r.EndCommands(c))
 			signal.Commands[0], signal.Signal[0], wait.Wait[0].Semaphore = c.Buffer, semaphore, semaphore

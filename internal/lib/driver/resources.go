@@ -97,3 +97,24 @@ func (d *vulkan) BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64
 }
 
 func (d *vulkan) DestroyImage(image vk.Image) { d.calls.DestroyImage(d.device, image) }
+
+func (d *vulkan) CreateImageView(info ViewInfo) (vk.ImageView, error) {
+	s := d.borrow()
+	defer d.giveBack(s)
+	s.viewInfo = vkapi.ImageViewCreateInfo{
+		SType:      vkapi.StructureTypeImageViewCreateInfo,
+		PNext:      info.Next,
+		Image:      info.Image,
+		ViewType:   info.Type,
+		Format:     info.Format,
+		Components: vkapi.ComponentMapping{R: info.Swizzle[0], G: info.Swizzle[1], B: info.Swizzle[2], A: info.Swizzle[3]},
+		SubresourceRange: vkapi.ImageSubresourceRange{
+			AspectMask: info.Aspect, BaseMipLevel: info.Level, LevelCount: info.Levels, BaseArrayLayer: info.Layer, LayerCount: info.Layers,
+		},
+	}
+	result := d.calls.CreateImageView(d.device, &s.viewInfo, &s.view)
+	s.viewInfo.PNext = nil
+	return created(result, &s.view)
+}
+
+func (d *vulkan) DestroyImageView(view vk.ImageView) { d.calls.DestroyImageView(d.device, view) }

@@ -13,6 +13,7 @@ type scratch struct {
 	// Results, and lists of one.
 	memory    vk.DeviceMemory
 	image     vk.Image
+	view      vk.ImageView
 	fence     vk.Fence
 	semaphore vk.Semaphore
 	mapping   unsafe.Pointer
@@ -33,10 +34,12 @@ type scratch struct {
 	needs       vkapi.NeedsQuery
 	addressInfo vkapi.BufferDeviceAddressInfo
 	imageInfo   vkapi.ImageCreateInfo
+	viewInfo    vkapi.ImageViewCreateInfo
 
 	fenceInfo     vkapi.FenceCreateInfo
 	semaphoreInfo vkapi.SemaphoreCreateInfo
 	submit        vkapi.SubmitInfo
+	timeline      vkapi.TimelineSemaphoreSubmitInfo
 	waits         []vk.Semaphore
 	waitStages    []vk.PipelineStage
 
@@ -48,7 +51,7 @@ type scratch struct {
 	memoryBarrier  vkapi.MemoryBarrier
 	bufferBarriers []vkapi.BufferMemoryBarrier
 	imageBarriers  []vkapi.ImageMemoryBarrier
-	bufferCopy     vkapi.BufferCopy
+	bufferCopies   []vkapi.BufferCopy
 	texelCopy      vkapi.BufferImageCopy
 	imageCopy      vkapi.ImageCopy
 	blit           vkapi.ImageBlit

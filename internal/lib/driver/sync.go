@@ -3,6 +3,7 @@ package driver
 import (
 	"cmp"
 	"time"
+	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
@@ -65,8 +66,18 @@ func (d *vulkan) Submit(queue vk.Queue, batch Submission, fence vk.Fence) error 
 		SignalSemaphoreCount: count(batch.Signal),
 		PSignalSemaphores:    first(batch.Signal),
 	}
+	if len(batch.WaitValues)+len(batch.SignalValues) > 0 {
+		s.timeline = vkapi.TimelineSemaphoreSubmitInfo{
+			SType:                     vkapi.StructureTypeTimelineSemaphoreSubmitInfo,
+			WaitSemaphoreValueCount:   count(batch.WaitValues),
+			PWaitSemaphoreValues:      first(batch.WaitValues),
+			SignalSemaphoreValueCount: count(batch.SignalValues),
+			PSignalSemaphoreValues:    first(batch.SignalValues),
+		}
+		s.submit.PNext = unsafe.Pointer(&s.timeline)
+	}
 	result := d.calls.QueueSubmit(queue, 1, &s.submit, fence)
-	s.submit = vkapi.SubmitInfo{}
+	s.submit, s.timeline = vkapi.SubmitInfo{}, vkapi.TimelineSemaphoreSubmitInfo{}
 	return result.Err()
 }
 

@@ -107,6 +107,18 @@ type ImageInfo struct {
 	Next           unsafe.Pointer
 }
 
+// ViewInfo is a VkImageViewCreateInfo.
+type ViewInfo struct {
+	Image         vk.Image
+	Type          vk.ImageViewType
+	Format        vk.Format
+	Swizzle       [4]vk.ComponentSwizzle
+	Aspect        vk.ImageAspect
+	Level, Levels uint32
+	Layer, Layers uint32
+	Next          unsafe.Pointer
+}
+
 // ImageLimits is a VkImageFormatProperties.
 type ImageLimits struct {
 	Extent         vk.Extent

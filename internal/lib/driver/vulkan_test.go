@@ -36,7 +36,7 @@ func TestTexelsSurviveEveryKindOfCopy(t *testing.T) {
 		r.CmdBarrier(cmd, betweenTransfers(transition(a, 0, dst, src)))
 		r.CmdBlitImage(cmd, a, square(0, 0, 0, 8), square(1, 0, 0, 4), true)
 		r.CmdBarrier(cmd, betweenTransfers(transition(a, 1, dst, src)))
-		r.CmdCopyImage(cmd, a, b, square(1, 1, 2, 2))
+		r.CmdCopyImage(cmd, a, b, square(1, 1, 2, 2), 1)
 		r.CmdBarrier(cmd, betweenTransfers(transition(b, 1, dst, src)))
 		r.CmdCopyImageToBuffer(cmd, b, result.buffer, BufferImageCopy{16, square(1, 1, 2, 2)})
 		r.CmdBarrier(cmd, beforeHostReads)

@@ -4,6 +4,7 @@ import (
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/queue"
+	"unsafe"
 )
 
 // kit is the Vulkan objects that one batch needs. Each is made on first use.
@@ -206,13 +207,13 @@ func (k *kit) record(device driver.Device, cmd vk.CommandBuffer, ops []op) {
 			k.layouts[0], between.Images = c.layouts, k.layouts[:]
 			device.CmdBarrier(cmd, between)
 		case opCopyBuffer:
-			device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), c.bytes)
+			device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), unsafe.Slice(&c.bytes, 1)...)
 		case opBufferToImage:
 			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
 		case opImageToBuffer:
 			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
 		case opCopyImage:
-			device.CmdCopyImage(cmd, vk.Image(c.src), vk.Image(c.dst), c.box)
+			device.CmdCopyImage(cmd, vk.Image(c.src), vk.Image(c.dst), c.box, c.box.Level)
 		case opBlit:
 			above := c.box
 			above.Level, above.Extent = c.box.Level-1, c.from

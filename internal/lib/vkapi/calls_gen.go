@@ -374,7 +374,7 @@ func (c *Calls) CreateImage(device vk.Device, pCreateInfo *ImageCreateInfo, pIma
 }
 
 // CreateImageView calls vkCreateImageView.
-func (c *Calls) CreateImageView(device vk.Device, pCreateInfo *ImageViewCreateInfo, pView *ImageView) vk.Result {
+func (c *Calls) CreateImageView(device vk.Device, pCreateInfo *ImageViewCreateInfo, pView *vk.ImageView) vk.Result {
 	return vk.Result(call4(c.procs[vkCreateImageView], uintptr(device), uintptr(unsafe.Pointer(pCreateInfo)), 0, uintptr(unsafe.Pointer(pView))))
 }
 
@@ -459,7 +459,7 @@ func (c *Calls) DestroyImage(device vk.Device, image vk.Image) {
 }
 
 // DestroyImageView calls vkDestroyImageView.
-func (c *Calls) DestroyImageView(device vk.Device, imageView ImageView) {
+func (c *Calls) DestroyImageView(device vk.Device, imageView vk.ImageView) {
 	call4(c.procs[vkDestroyImageView], uintptr(device), uintptr(imageView), 0, 0)
 }
 

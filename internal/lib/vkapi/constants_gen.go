@@ -195,20 +195,6 @@ const (
 	CompareOpAlways         CompareOp = 7
 )
 
-// ComponentSwizzle is a VkComponentSwizzle.
-type ComponentSwizzle uint32
-
-// Values of ComponentSwizzle.
-const (
-	ComponentSwizzleIdentity ComponentSwizzle = 0
-	ComponentSwizzleZero     ComponentSwizzle = 1
-	ComponentSwizzleOne      ComponentSwizzle = 2
-	ComponentSwizzleR        ComponentSwizzle = 3
-	ComponentSwizzleG        ComponentSwizzle = 4
-	ComponentSwizzleB        ComponentSwizzle = 5
-	ComponentSwizzleA        ComponentSwizzle = 6
-)
-
 // CompositeAlphaFlags is a VkCompositeAlphaFlagBitsKHR.
 type CompositeAlphaFlags uint32
 
@@ -373,20 +359,6 @@ const (
 
 // ImageViewCreateFlags is a VkImageViewCreateFlagBits.
 type ImageViewCreateFlags uint32
-
-// ImageViewType is a VkImageViewType.
-type ImageViewType uint32
-
-// Values of ImageViewType.
-const (
-	ImageViewType1D        ImageViewType = 0
-	ImageViewType2D        ImageViewType = 1
-	ImageViewType3D        ImageViewType = 2
-	ImageViewTypeCube      ImageViewType = 3
-	ImageViewType1DArray   ImageViewType = 4
-	ImageViewType2DArray   ImageViewType = 5
-	ImageViewTypeCubeArray ImageViewType = 6
-)
 
 // IndexType is a VkIndexType.
 type IndexType uint32
@@ -755,6 +727,7 @@ const (
 	StructureTypePhysicalDeviceProperties2                 StructureType = 1000059001
 	StructureTypePhysicalDeviceMemoryProperties2           StructureType = 1000059006
 	StructureTypePhysicalDeviceMaintenance3Properties      StructureType = 1000168000
+	StructureTypeTimelineSemaphoreSubmitInfo               StructureType = 1000207003
 	StructureTypePhysicalDeviceBufferDeviceAddressFeatures StructureType = 1000257000
 	StructureTypeBufferDeviceAddressInfo                   StructureType = 1000244001
 	StructureTypeSwapchainCreateInfo                       StructureType = 1000001000

@@ -38,6 +38,7 @@ var handWritten = map[string]reflect.Type{
 	"VkDeviceMemory":   reflect.TypeFor[vk.DeviceMemory](),
 	"VkBuffer":         reflect.TypeFor[vk.Buffer](),
 	"VkImage":          reflect.TypeFor[vk.Image](),
+	"VkImageView":      reflect.TypeFor[vk.ImageView](),
 	"VkFence":          reflect.TypeFor[vk.Fence](),
 	"VkSemaphore":      reflect.TypeFor[vk.Semaphore](),
 	"VkResult":         reflect.TypeFor[vk.Result](),
@@ -86,6 +87,7 @@ func TestTypesAndConstantsMatchTheCHeaders(t *testing.T) {
 		}
 	}
 	c.number(Version11, "VK_API_VERSION_1_1")
+	c[`"%llu", VK_WHOLE_SIZE`] = fmt.Sprint(vk.WholeSize)
 	c.number(int64(True), "VK_TRUE")
 	c.check(t)
 }

@@ -31,9 +31,6 @@ type DescriptorSetLayout uint64
 // Framebuffer is a VkFramebuffer.
 type Framebuffer uint64
 
-// ImageView is a VkImageView.
-type ImageView uint64
-
 // Pipeline is a VkPipeline.
 type Pipeline uint64
 
@@ -200,10 +197,10 @@ type CommandPoolCreateInfo struct {
 // ComponentMapping is a VkComponentMapping.
 type ComponentMapping struct {
 	_ structs.HostLayout
-	R ComponentSwizzle
-	G ComponentSwizzle
-	B ComponentSwizzle
-	A ComponentSwizzle
+	R vk.ComponentSwizzle
+	G vk.ComponentSwizzle
+	B vk.ComponentSwizzle
+	A vk.ComponentSwizzle
 }
 
 // CopyDescriptorSet is a VkCopyDescriptorSet.
@@ -280,7 +277,7 @@ type DescriptorBufferInfo struct {
 type DescriptorImageInfo struct {
 	_           structs.HostLayout
 	Sampler     Sampler
-	ImageView   ImageView
+	ImageView   vk.ImageView
 	ImageLayout vk.ImageLayout
 }
 
@@ -396,7 +393,7 @@ type FramebufferCreateInfo struct {
 	Flags           FramebufferCreateFlags
 	RenderPass      RenderPass
 	AttachmentCount uint32
-	PAttachments    *ImageView
+	PAttachments    *vk.ImageView
 	Width           uint32
 	Height          uint32
 	Layers          uint32
@@ -524,7 +521,7 @@ type ImageViewCreateInfo struct {
 	PNext            unsafe.Pointer
 	Flags            ImageViewCreateFlags
 	Image            vk.Image
-	ViewType         ImageViewType
+	ViewType         vk.ImageViewType
 	Format           vk.Format
 	Components       ComponentMapping
 	SubresourceRange ImageSubresourceRange
@@ -1315,6 +1312,17 @@ type SwapchainCreateInfo struct {
 	PresentMode           PresentMode
 	Clipped               Bool
 	OldSwapchain          Swapchain
+}
+
+// TimelineSemaphoreSubmitInfo is a VkTimelineSemaphoreSubmitInfo.
+type TimelineSemaphoreSubmitInfo struct {
+	_                         structs.HostLayout
+	SType                     StructureType
+	PNext                     unsafe.Pointer
+	WaitSemaphoreValueCount   uint32
+	PWaitSemaphoreValues      *uint64
+	SignalSemaphoreValueCount uint32
+	PSignalSemaphoreValues    *uint64
 }
 
 // ValidationFeatures is a VkValidationFeaturesEXT.

@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 )
@@ -60,7 +61,14 @@ const (
 	exitUsage   = 2
 )
 
+// heapLimit makes the collector work harder rather than let the heap double, which
+// keeps the largest dumps and traces within 3 GB. It is a soft limit.
+const heapLimit = 1536 << 20
+
 func main() {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(heapLimit)
+	}
 	os.Exit(run(os.Args[1:], os.Stdout, os.Stderr))
 }
 

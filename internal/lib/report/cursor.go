@@ -9,6 +9,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"unicode/utf16"
 	"unicode/utf8"
 )
 
@@ -111,7 +112,7 @@ func (c *cursor) expect(first byte, what string) bool {
 }
 
 func (c *cursor) mismatch(token []byte, want string) {
-	c.fail("%s: found %s, want %s", brief(c.key), brief(string(token)), want)
+	c.fail("%s: found %s, want %s", brief(c.key), brief(string(token[:min(len(token), maxHeading)])), want)
 }
 
 // members yields the keys of an object. A value that the loop's body does not
@@ -122,7 +123,7 @@ func (c *cursor) members() iter.Seq[string] {
 			return
 		}
 		for c.pos++; c.err == nil && c.peek() != '}'; {
-			c.key = c.string()
+			c.key = c.heading()
 			c.peek()
 			value := c.pos
 			if !yield(c.key) {
@@ -147,38 +148,85 @@ func (c *cursor) elements(read func()) {
 	c.close()
 }
 
+// length counts the elements of the array that comes next, without consuming it.
+func (c *cursor) length() (n int) {
+	ahead := *c
+	ahead.elements(func() {
+		ahead.skip()
+		n++
+	})
+	return n
+}
+
 func (c *cursor) close() {
 	if c.err == nil {
 		c.pos++
 	}
 }
 
-func (c *cursor) string() string {
+// string reads a string. Bytes that are not UTF-8 stay as they are, since VMA
+// copies a name whatever its code page. So the result is never longer than the token.
+func (c *cursor) string() string { return c.stringUpTo(math.MaxInt) }
+
+// maxHeading is how many bytes are kept of text that only headings show. They show less.
+const maxHeading = 1024
+
+// heading reads a string that is never shown whole, such as a key or a flag.
+func (c *cursor) heading() string { return c.stringUpTo(maxHeading) }
+
+func (c *cursor) stringUpTo(limit int) string {
 	if !c.expect('"', "a string") {
 		return ""
 	}
 	token := c.token()
-	if bytes.IndexByte(token, '\\') < 0 {
-		return ToUTF8(string(token[1 : len(token)-1]))
+	rest := token[1 : len(token)-1]
+	var s strings.Builder
+	s.Grow(min(len(rest), limit))
+	for len(rest) > 0 && s.Len() < limit {
+		var n int
+		if rest[0] == '\\' {
+			var r rune
+			r, n = unescape(rest)
+			s.WriteRune(r)
+		} else {
+			plain, _, _ := bytes.Cut(rest, []byte{'\\'})
+			n = min(len(plain), limit-s.Len())
+			s.Write(plain[:n])
+		}
+		rest = rest[n:]
 	}
-	// VMA copies a name's bytes as they are, whatever their code page.
-	var s string
-	if err := json.Unmarshal([]byte(spellStrayBytes(string(token), `\\x`)), &s); err != nil {
-		c.fail("%w", err)
+	return s.String()
+}
+
+// unescape decodes the valid escape that text begins with, and returns its length.
+func unescape(text []byte) (r rune, length int) {
+	if text[1] != 'u' {
+		return rune("\"\\/\b\f\n\r\t"[strings.IndexByte(`"\/bfnrt`, text[1])]), 2
 	}
-	return s
+	const size = len(`\u0000`)
+	unit := func(escape []byte) rune {
+		n, _ := strconv.ParseUint(string(escape[2:size]), 16, 16) // the syntax is valid
+		return rune(n)
+	}
+	if r = unit(text); bytes.HasPrefix(text[size:], []byte(`\u`)) {
+		if pair := utf16.DecodeRune(r, unit(text[size:])); pair != utf8.RuneError {
+			return pair, 2 * size
+		}
+	}
+	return r, size // half a pair is written as U+FFFD
 }
 
 func (c *cursor) uint() uint64 {
 	token := c.token()
-	if n, err := strconv.ParseUint(string(token), 10, 64); err == nil {
-		return n
+	if len(token) <= maxHeading {
+		if n, err := strconv.ParseUint(string(token), 10, 64); err == nil {
+			return n
+		}
+		// Tools that hold every number as a float may write 1024.0 or 1e+06.
+		if f, err := strconv.ParseFloat(string(token), 64); err == nil && f >= 0 && f <= 1<<53 && f == math.Trunc(f) {
+			return uint64(f)
+		}
 	}
-	// Tools that hold every number as a float may write 1024.0 or 1e+06.
-	f, err := strconv.ParseFloat(string(token), 64)
-	if err != nil || f < 0 || f > 1<<53 || f != math.Trunc(f) {
-		c.mismatch(token, "a whole number that fits in 64 unsigned bits")
-		return 0
-	}
-	return uint64(f)
+	c.mismatch(token, "a whole number that fits in 64 unsigned bits")
+	return 0
 }

@@ -31,16 +31,19 @@ func Diff(before, after *Dump) []Change {
 		name  string
 		class Class
 	}
-	byName := map[key]*Change{}
+	var changes []Change
+	indices := map[key]int{}
 	entry := func(a *Allocation) *Change {
 		k := key{name: a.Name}
 		if a.Name == "" {
 			k.class = a.Class
 		}
-		if byName[k] == nil {
-			byName[k] = &Change{Label: a.Label()}
+		i, known := indices[k]
+		if !known {
+			i, indices[k] = len(changes), len(changes)
+			changes = append(changes, Change{Label: a.Label()})
 		}
-		return byName[k]
+		return &changes[i]
 	}
 	for a := range before.Allocations() {
 		entry(a).Old.add(a)
@@ -48,12 +51,7 @@ func Diff(before, after *Dump) []Change {
 	for a := range after.Allocations() {
 		entry(a).New.add(a)
 	}
-	var changes []Change
-	for _, c := range byName {
-		if c.Old != c.New {
-			changes = append(changes, *c)
-		}
-	}
+	changes = slices.DeleteFunc(changes, func(c Change) bool { return c.Old == c.New })
 	slices.SortFunc(changes, func(a, b Change) int {
 		return cmp.Or(cmp.Compare(b.bytes(), a.bytes()), cmp.Compare(b.count(), a.count()), cmp.Compare(a.Label, b.Label))
 	})
@@ -88,7 +86,11 @@ func WriteDiff(w io.Writer, before, after *Dump, all bool) error {
 		line("%10s %13s %8s %10s  %s", "CHANGE", "BYTES", "COUNT", "NOW", "NAME")
 	}
 	for _, c := range shown {
-		line("%10s %+13d %+8d %10s  %s", signedBytes(c.bytes()), c.bytes(), c.count(), Bytes(c.New.Bytes), c.Label)
+		fmt.Fprintf(out, "%10s %+13d %+8d %10s  ", signedBytes(c.bytes()), c.bytes(), c.count(), Bytes(c.New.Bytes))
+		for piece := range PrintablePieces(c.Label) {
+			fmt.Fprint(out, piece)
+		}
+		line("")
 	}
 	if len(rest) > 0 {
 		var lost uint64

@@ -1,8 +1,12 @@
 // Package report reads memory dumps, vkframe's and VMA's alike, and compares
-// them. Its subpackages draw them: picture as a PNG, page as HTML.
+// them. Package page draws one as HTML.
 //
 // A dump is untrusted input. [Read] refuses what is inconsistent or beyond its
 // limits, so code that takes a [Dump] may rely on the promises made here.
+//
+// Text is kept as the file has it, which is any bytes at any length, so a dump takes
+// memory in proportion to its file. Escaping makes text several times longer, and is
+// left to the output: see [Shorten] and [PrintablePieces].
 package report
 
 import (
@@ -91,13 +95,12 @@ type Allocation struct {
 	UserData     string
 }
 
-// Label returns the allocation's name, or a description if it has none, as
-// printable text.
+// Label returns the allocation's name, or a description if it has none.
 func (a *Allocation) Label() string {
 	if a.Name == "" {
 		return "(unnamed: " + a.Class.String() + ")"
 	}
-	return Printable(a.Name)
+	return a.Name
 }
 
 // Allocations yields every allocation that the dump lists.

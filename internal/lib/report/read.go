@@ -118,9 +118,9 @@ func (p *parser) general() {
 	for key := range p.members() {
 		switch key {
 		case "API":
-			d.API = p.string()
+			d.API = p.heading()
 		case "GPU":
-			d.GPU = p.string()
+			d.GPU = p.heading()
 		case "vkframeDumpVersion":
 			if d.Version = p.uint(); d.Version > Version {
 				p.fail("the dump has format version %d, and this program reads up to %d: use a newer gfxmem", d.Version, Version)
@@ -128,7 +128,7 @@ func (p *parser) general() {
 		case "vkframeFrame":
 			d.Frame = p.uint()
 		case "vkframeTime":
-			text := p.string()
+			text := p.heading()
 			var err error
 			if d.Time, err = time.Parse(time.RFC3339, text); err != nil {
 				p.mismatch([]byte(text), "an RFC 3339 time")
@@ -179,7 +179,7 @@ func (p *parser) flags() (names []string) {
 	p.elements(func() {
 		p.count(&n, MaxFlags, "flags")
 		if p.peek() == '"' {
-			names = append(names, p.string())
+			names = append(names, p.heading())
 		} else {
 			// VMA writes the bits that it has no name for as a number.
 			names = append(names, fmt.Sprintf("%#x", p.uint()))
@@ -233,7 +233,7 @@ func (p *parser) pool(pool Pool) {
 	for key := range p.members() {
 		switch key {
 		case "Name":
-			pool.Name = p.string()
+			pool.Name = p.heading()
 		case "Blocks":
 			for id := range p.members() {
 				pool.Pages = append(pool.Pages, p.page(id))
@@ -274,6 +274,8 @@ func (p *parser) page(id string) Page {
 			page.Mapped = p.uint() > 0
 		case "Suballocations":
 			listed = true
+			// Growing a long list step by step would take several times its size.
+			page.Allocations = slices.Grow(page.Allocations, min(p.length(), MaxAllocations))
 			p.elements(func() {
 				a, placed := p.allocation()
 				if !placed {
@@ -285,6 +287,10 @@ func (p *parser) page(id string) Page {
 				}
 			})
 		}
+	}
+	// Free ranges were counted in, and are not kept.
+	if len(page.Allocations) < cap(page.Allocations)*3/4 {
+		page.Allocations = append([]Allocation(nil), page.Allocations...)
 	}
 	p.reserve(page.Size)
 	switch {
@@ -326,7 +332,7 @@ func (p *parser) allocation() (a Allocation, placed bool) {
 		case "Size":
 			a.Size = p.size()
 		case "Type":
-			a.Type = p.string()
+			a.Type = p.heading()
 		case "Usage":
 			a.Usage = p.uint()
 		case "Name":

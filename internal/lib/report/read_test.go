@@ -123,8 +123,18 @@ func TestOrderOfKeysDoesNotMatter(t *testing.T) {
 
 func TestNamesInACodePageStayApart(t *testing.T) {
 	d := read(t, strings.NewReplacer("terrain", "caf\xe9", "depth", "caf\xe8\\n").Replace(version1(t)))
-	assert.Equal(t, `caf\xe9`, d.Pools[0].Pages[0].Allocations[0].Name)
-	assert.Equal(t, `caf\xe8`+"\n", d.Pools[0].Dedicated[0].Name)
+	assert.Equal(t, `caf\xe9`, report.ToUTF8(d.Pools[0].Pages[0].Allocations[0].Name))
+	assert.Equal(t, `caf\xe8`+"\n", report.ToUTF8(d.Pools[0].Dedicated[0].Name))
+}
+
+func TestEscapesAreDecodedAsJSONDoes(t *testing.T) {
+	for _, quoted := range []string{
+		`"\"\\\/\b\f\n\r\t"`, `"\u0000a\u00E9\u8349"`, `"\ud83c\udf0d!"`, `"\ud83c"`, `"\udf0d\ud83c\u0041"`, `"\ud83c\ud83c\udf0d\\u0041"`,
+	} {
+		var want string
+		require.NoError(t, json.Unmarshal([]byte(quoted), &want))
+		assert.Equal(t, want, read(t, strings.Replace(version1(t), `"depth"`, quoted, 1)).Pools[0].Dedicated[0].Name, quoted)
+	}
 }
 
 func TestEveryTruncationIsNamed(t *testing.T) {

@@ -1,7 +1,9 @@
 package report
 
 import (
+	"encoding/hex"
 	"fmt"
+	"iter"
 	"strconv"
 	"strings"
 	"unicode"
@@ -11,38 +13,42 @@ import (
 // Printable returns s with control and formatting characters, and bytes that
 // are not UTF-8, spelled as Go escapes. The result is one line, and can neither
 // drive a terminal nor reorder the text around it.
-func Printable(s string) string {
-	if utf8.ValidString(s) && !strings.ContainsFunc(s, hidden) {
-		return s
-	}
-	var b strings.Builder
-	for s != "" {
-		r, n := utf8.DecodeRuneInString(s)
-		if hidden(r) || r == utf8.RuneError && n == 1 {
-			quoted := strconv.QuoteToASCII(s[:n])
-			b.WriteString(quoted[1 : len(quoted)-1])
-		} else {
-			b.WriteString(s[:n])
+func Printable(s string) string { return escape(s, func(r rune) bool { return !unicode.IsGraphic(r) }) }
+
+// PrintablePieces yields [Printable] of s a few KiB at a time, since the whole can
+// be four times as long as s.
+func PrintablePieces(s string) iter.Seq[string] {
+	const characters = 4096
+	return func(yield func(string) bool) {
+		for rest := s; rest != ""; {
+			piece := prefix(rest, characters)
+			if rest = rest[len(piece):]; !yield(Printable(piece)) {
+				return
+			}
 		}
-		s = s[n:]
 	}
-	return b.String()
 }
 
 // ToUTF8 returns s with each byte that is not UTF-8 spelled as in [Printable].
 // Unlike U+FFFD, that keeps different names apart.
-func ToUTF8(s string) string { return spellStrayBytes(s, `\x`) }
+func ToUTF8(s string) string { return escape(s, func(rune) bool { return false }) }
 
-func spellStrayBytes(s, prefix string) string {
-	if utf8.ValidString(s) {
+// escape spells the bytes that are not UTF-8, and the unwanted characters, as Go escapes.
+func escape(s string, unwanted func(rune) bool) string {
+	if utf8.ValidString(s) && !strings.ContainsFunc(s, unwanted) {
 		return s
 	}
-	var out []byte
+	out := make([]byte, 0, 2*len(s))
 	for s != "" {
 		r, n := utf8.DecodeRuneInString(s)
-		if r == utf8.RuneError && n == 1 {
-			out = strconv.AppendUint(append(out, prefix...), uint64(s[0]), 16)
-		} else {
+		switch {
+		case r == utf8.RuneError && n == 1:
+			out = hex.AppendEncode(append(out, `\x`...), []byte{s[0]})
+		case unwanted(r):
+			var room [len(`'\U0010ffff'`)]byte
+			quoted := strconv.AppendQuoteRuneToASCII(room[:0], r)
+			out = append(out, quoted[1:len(quoted)-1]...)
+		default:
 			out = append(out, s[:n]...)
 		}
 		s = s[n:]
@@ -50,19 +56,28 @@ func spellStrayBytes(s, prefix string) string {
 	return string(out)
 }
 
-func hidden(r rune) bool { return !unicode.IsGraphic(r) }
-
-// brief returns s printable and cut to a length that suits a heading or an error.
-func brief(s string) string {
-	const most = 120
-	n := 0
+// prefix returns at most the first n characters of s. A byte that is not UTF-8 counts as one.
+func prefix(s string, n int) string {
 	for i := range s {
-		if n++; n > most {
-			return Printable(s[:i]) + "…"
+		if n--; n < 0 {
+			return s[:i]
 		}
+	}
+	return s
+}
+
+// Shorten returns s printable, with an ellipsis for what follows its first n characters.
+func Shorten(s string, n int) string {
+	if start := prefix(s, n); len(start) < len(s) {
+		return Printable(start) + "…"
 	}
 	return Printable(s)
 }
+
+// briefLength is how many characters suit a heading or an error.
+const briefLength = 120
+
+func brief(s string) string { return Shorten(s, briefLength) }
 
 // Bytes formats a size to three or four digits, such as "1.50 MiB".
 func Bytes(n uint64) string {
@@ -102,5 +117,5 @@ func Count(n uint64, noun string) string {
 
 // Flags formats flag names as words, such as "device local, host visible".
 func Flags(names []string) string {
-	return brief(strings.ToLower(strings.ReplaceAll(strings.Join(names, ", "), "_", " ")))
+	return brief(strings.ToLower(strings.ReplaceAll(ToUTF8(strings.Join(names, ", ")), "_", " ")))
 }

@@ -2,6 +2,8 @@ package report_test
 
 import (
 	"math"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -24,4 +26,11 @@ func TestPrintable(t *testing.T) {
 	} {
 		assert.Equal(t, want, report.Printable(given))
 	}
+}
+
+func TestPiecesSplitNoCharacter(t *testing.T) {
+	long := strings.Repeat("地🌍\xff\u202ea", 5000)
+	pieces := slices.Collect(report.PrintablePieces(long))
+	assert.Greater(t, len(pieces), 1)
+	assert.Equal(t, report.Printable(long), strings.Join(pieces, ""))
 }

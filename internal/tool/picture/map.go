@@ -159,6 +159,7 @@ func (c *canvas) strip(y int, s *report.Strip) {
 
 	// Wide allocations are boxes. The rest are summed by pixel column, and drawn on top.
 	const roomForBox, roomForName = 4, 48
+	const longestName = barWidth / 2 // characters, which is more than fit
 	columns := make([]column, barWidth)
 	perByte := barWidth / float64(s.Size)
 	for i := range s.Allocations {
@@ -173,7 +174,7 @@ func (c *canvas) strip(y int, s *report.Strip) {
 		from, to := margin+int(math.Round(x0)), margin+int(math.Round(x1))-1
 		c.fill(from, top, to, bottom, a.Class.Color())
 		if to-from >= roomForName && a.Name != "" {
-			c.text(c.body, ink, from+5, bottom-8, to-3, a.Label())
+			c.text(c.body, ink, from+5, bottom-8, to-3, report.Shorten(a.Label(), longestName))
 		}
 	}
 	for x := range columns {

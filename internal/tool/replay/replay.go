@@ -69,7 +69,7 @@ func (r Replay) Measure() (Usage, error) {
 	if err != nil {
 		return Usage{}, err
 	}
-	var u Usage
+	u := Usage{Frames: make([]Sample, 0, len(r.Trace.Events)-r.Trace.Ops)}
 	var stats memory.Stats
 	err = p.play(func() error {
 		err := p.frame()
@@ -176,9 +176,12 @@ func (p *pass) frame() (err error) {
 }
 
 func (p *pass) end() error {
-	// Allocations may outlive a trace.
-	if err := p.allocator.Close(); !errors.Is(err, memory.ErrLeak) {
-		return err
+	// Allocations may outlive a trace. Close would list them, at a cost for each.
+	for _, plan := range p.plans {
+		plan.Commit()
 	}
-	return nil
+	for _, al := range p.slots {
+		_ = al.Free() // fails for those that the trace freed
+	}
+	return p.allocator.Close()
 }

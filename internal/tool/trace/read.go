@@ -3,6 +3,7 @@ package trace
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -98,6 +99,7 @@ type parser struct {
 	started   bool
 	maxEvents int
 	nextLine  int // where an event would leave no gap
+	lastGap   int // the event that follows the latest gap
 }
 
 // forms spells out each event's line.
@@ -129,7 +131,9 @@ func (p *parser) parse(text []byte, line int) error {
 		return fmt.Errorf("the trace has more than the limit of %d events", p.maxEvents)
 	}
 	if line != p.nextLine {
-		t.gaps = append(t.gaps, gap{len(t.Events), line})
+		t.gaps = binary.AppendUvarint(t.gaps, uint64(len(t.Events)-p.lastGap))
+		t.gaps = binary.AppendUvarint(t.gaps, uint64(line-p.nextLine))
+		p.lastGap = len(t.Events)
 	}
 	p.nextLine = line + 1
 	switch op {

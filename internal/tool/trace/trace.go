@@ -14,11 +14,10 @@ package trace
 
 import (
 	"bufio"
-	"cmp"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"math/bits"
-	"slices"
 )
 
 // Op says what an event does.
@@ -77,25 +76,30 @@ type Trace struct {
 	Events []Event
 	Slots  int // the most allocations that are live at once
 	Ops    int // the events that are not frames
-	gaps   []gap
+	// gaps has a pair of varints for each event that follows blank lines or comments:
+	// the events since the last such, and the lines skipped. Only errors read it, so it
+	// is kept small rather than quick to search.
+	gaps []byte
 }
 
-// gap notes the line of an event that follows blank lines or comments.
-type gap struct{ event, line int }
-
-// firstLine is where the events start, unless a gap says otherwise.
+// firstLine is where the events start, unless a gap comes first.
 const firstLine = 2
 
 // Line returns the number, from 1, of the line that holds Events[i].
 func (t *Trace) Line(i int) int {
-	n, found := slices.BinarySearchFunc(t.gaps, i, func(g gap, i int) int { return cmp.Compare(g.event, i) })
-	switch {
-	case found:
-		return t.gaps[n].line
-	case n == 0:
-		return firstLine + i
+	rest := t.gaps
+	next := func() int {
+		n, size := binary.Uvarint(rest)
+		rest = rest[size:]
+		return int(n)
 	}
-	return t.gaps[n-1].line + i - t.gaps[n-1].event
+	line := firstLine + i
+	for event := 0; len(rest) > 0; line += next() {
+		if event += next(); event > i {
+			break
+		}
+	}
+	return line
 }
 
 // Write writes the trace as text, with slots for IDs.

@@ -2,15 +2,26 @@ package page
 
 import (
 	"fmt"
+	"iter"
+	"strconv"
 
 	"example.com/vkframe/internal/lib/report"
 )
 
 // document is what the page's script starts from.
 type document struct {
-	Live     bool      `json:"live"`
-	Counters counters  `json:"counters"`
-	Map      memoryMap `json:"map"`
+	live     bool
+	dump     *report.Dump
+	timeline []Sample
+}
+
+func (doc document) encode(e *encoder) {
+	e.object(func() {
+		e.member("live", doc.live)
+		e.member("counters", newCounters(doc.dump, doc.timeline))
+		e.key("map")
+		encodeMap(e, doc.dump)
+	})
 }
 
 type counters struct {
@@ -43,33 +54,9 @@ func newCounters(d *report.Dump, timeline []Sample) counters {
 	return c
 }
 
-// memoryMap holds the allocations as columns, which are compact to send and
-// quick to search. Each strip owns a run of rows.
-type memoryMap struct {
-	Title    string    `json:"title"`
-	Notice   string    `json:"notice"`
-	Classes  []class   `json:"classes"`
-	Sections []section `json:"sections"`
-
-	Offset []uint64 `json:"offset"`
-	Size   []uint64 `json:"size"`
-	Name   []int    `json:"name"` // index into Names
-	Use    []int    `json:"use"`  // index into Uses
-
-	Names    []string       `json:"names"`
-	Uses     []use          `json:"uses"`
-	UserData map[int]string `json:"userData"` // by row
-}
-
 type class struct {
 	Name  string `json:"name"`
 	Color string `json:"color"`
-}
-
-type section struct {
-	Title  string  `json:"title"`
-	Detail string  `json:"detail"`
-	Strips []strip `json:"strips"`
 }
 
 type strip struct {
@@ -82,52 +69,111 @@ type strip struct {
 	End       int    `json:"end"`
 }
 
+// use is what an allocation is for, which many have in common.
 type use struct {
-	Class int    `json:"class"`
-	Type  string `json:"type"`
-	Usage string `json:"usage"`
+	class report.Class
+	typ   string
+	usage uint64
 }
 
 // A table numbers distinct values.
-type table[T comparable] map[T]int
+type table[T comparable] struct {
+	indices map[T]uint64
+	values  []T
+}
 
-func (t table[T]) index(values *[]T, v T) int {
-	i, ok := t[v]
-	if !ok {
-		i = len(*values)
-		t[v] = i
-		*values = append(*values, v)
+func (t *table[T]) index(v T) uint64 {
+	i, known := t.indices[v]
+	if !known {
+		i = uint64(len(t.values))
+		t.indices[v], t.values = i, append(t.values, v)
 	}
 	return i
 }
 
-func newMap(d *report.Dump) memoryMap {
-	m := memoryMap{
-		Title: d.Title(), Notice: d.Notice(), Sections: []section{},
-		Offset: []uint64{}, Size: []uint64{}, Name: []int{}, Use: []int{},
-		Names: []string{}, Uses: []use{}, UserData: map[int]string{},
+// encodeMap writes the allocations as columns, which are compact to send and quick
+// to search. Each strip owns a run of rows.
+func encodeMap(e *encoder, d *report.Dump) {
+	sections := d.Sections()
+	column := func(key string, cell func(*report.Allocation) uint64) {
+		e.key(key)
+		e.array(func() {
+			for _, a := range rows(sections) {
+				e.number(cell(a))
+			}
+		})
 	}
+	names, uses := table[string]{indices: map[string]uint64{}}, table[use]{indices: map[use]uint64{}}
+	e.object(func() {
+		e.member("title", d.Title())
+		e.member("notice", d.Notice())
+		e.member("classes", classes())
+		e.key("sections")
+		encodeSections(e, sections)
+
+		column("offset", func(a *report.Allocation) uint64 { return a.Offset })
+		column("size", func(a *report.Allocation) uint64 { return a.Size })
+		column("name", func(a *report.Allocation) uint64 { return names.index(a.Label()) })
+		e.key("names")
+		each(e, names.values, e.printable)
+		column("use", func(a *report.Allocation) uint64 { return uses.index(use{a.Class, a.Type, a.Usage}) })
+		e.key("uses")
+		each(e, uses.values, func(u use) {
+			e.object(func() {
+				e.member("class", int(u.class))
+				e.member("type", report.Printable(u.typ))
+				e.member("usage", fmt.Sprintf("%#x", u.usage))
+			})
+		})
+		e.key("userData")
+		e.object(func() {
+			for row, a := range rows(sections) {
+				if a.UserData != "" {
+					e.key(strconv.Itoa(row))
+					e.printable(a.UserData)
+				}
+			}
+		})
+	})
+}
+
+func classes() (list []class) {
 	for c := range report.NumClasses {
 		rgb := c.Color()
-		m.Classes = append(m.Classes, class{c.String(), fmt.Sprintf("#%02x%02x%02x", rgb.R, rgb.G, rgb.B)})
+		list = append(list, class{c.String(), fmt.Sprintf("#%02x%02x%02x", rgb.R, rgb.G, rgb.B)})
 	}
-	names, uses := table[string]{}, table[use]{}
-	for _, sec := range d.Sections() {
-		out := section{Title: sec.Title, Detail: sec.Detail}
-		for _, s := range sec.Strips {
-			first := len(m.Size)
-			for _, a := range s.Allocations {
-				if a.UserData != "" {
-					m.UserData[len(m.Size)] = report.Printable(a.UserData)
+	return list
+}
+
+func encodeSections(e *encoder, sections []report.Section) {
+	row := 0
+	each(e, sections, func(sec report.Section) {
+		e.object(func() {
+			e.member("title", sec.Title)
+			e.member("detail", sec.Detail)
+			e.key("strips")
+			each(e, sec.Strips, func(s report.Strip) {
+				first := row
+				row += len(s.Allocations)
+				e.value(strip{s.Title, s.Detail(), s.Size, s.Dedicated, s.Unlisted(), first, row})
+			})
+		})
+	})
+}
+
+// rows numbers the allocations in the order in which they are drawn.
+func rows(sections []report.Section) iter.Seq2[int, *report.Allocation] {
+	return func(yield func(int, *report.Allocation) bool) {
+		row := 0
+		for _, sec := range sections {
+			for _, s := range sec.Strips {
+				for i := range s.Allocations {
+					if !yield(row, &s.Allocations[i]) {
+						return
+					}
+					row++
 				}
-				m.Offset = append(m.Offset, a.Offset)
-				m.Size = append(m.Size, a.Size)
-				m.Name = append(m.Name, names.index(&m.Names, a.Label()))
-				m.Use = append(m.Use, uses.index(&m.Uses, use{int(a.Class), report.Printable(a.Type), fmt.Sprintf("%#x", a.Usage)}))
 			}
-			out.Strips = append(out.Strips, strip{s.Title, s.Detail(), s.Size, s.Dedicated, s.Unlisted(), first, len(m.Size)})
 		}
-		m.Sections = append(m.Sections, out)
 	}
-	return m
 }

@@ -51,12 +51,12 @@ type Sample struct {
 
 // Write writes a page that needs no server.
 func Write(w io.Writer, d *report.Dump) error {
-	return write(w, document{Map: newMap(d), Counters: newCounters(d, nil)}, "'none'")
+	return write(w, document{dump: d}, "'none'")
 }
 
 // WriteLive writes a page that plots timeline, and keeps itself up to date.
 func WriteLive(w io.Writer, d *report.Dump, timeline []Sample) error {
-	return write(w, document{Map: newMap(d), Counters: newCounters(d, timeline), Live: true}, "'self'")
+	return write(w, document{live: true, dump: d, timeline: timeline}, "'self'")
 }
 
 // WriteCounters writes a live page's update of its totals, heaps and plot. It
@@ -67,25 +67,26 @@ func WriteCounters(w io.Writer, d *report.Dump, timeline []Sample) error {
 
 // WriteMap writes a live page's update of its map.
 func WriteMap(w io.Writer, d *report.Dump) error {
-	return json.NewEncoder(w).Encode(newMap(d))
+	e := newEncoder(w)
+	encodeMap(e, d)
+	return e.flush()
 }
 
 func write(w io.Writer, doc document, connect string) error {
-	// Marshal escapes <, > and &, so no name can close the element that holds it.
-	data, err := json.Marshal(doc)
-	if err != nil {
-		return err
-	}
 	// A browser hashes the script with its line ends normalised, and a checkout
 	// on Windows may have changed them.
 	script := strings.ReplaceAll(`"use strict";`+"\n"+commonJS+stripJS+mapJS+liveJS+mainJS, "\r\n", "\n")
 	hash := sha256.Sum256([]byte(script))
-	_, err = strings.NewReplacer(
+	parts := strings.NewReplacer(
 		"{{connect}}", connect,
 		"{{hash}}", base64.StdEncoding.EncodeToString(hash[:]),
 		"{{style}}", style,
-		"{{data}}", string(data),
 		"{{script}}", script,
-	).WriteString(w, skeleton)
-	return err
+	)
+	beforeData, afterData, _ := strings.Cut(skeleton, "{{data}}")
+	e := newEncoder(w)
+	e.raw(parts.Replace(beforeData))
+	doc.encode(e)
+	e.raw(parts.Replace(afterData))
+	return e.flush()
 }

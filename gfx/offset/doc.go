@@ -10,7 +10,8 @@
 //   - [Slots] suits ranges of one size, and any number of goroutines.
 //   - [Ring] suits data that lives for a frame. It keeps no record of single ranges.
 //
-// All but Ring implement [Allocator].
+// All but Ring implement [Allocator]. Where every lifetime is known beforehand, as
+// for the render targets of a frame, [Pack] places all the ranges at once.
 //
 // # Handles
 //

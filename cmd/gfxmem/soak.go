@@ -55,7 +55,7 @@ func (f soakFlags) run(ctx context.Context, stdout, stderr io.Writer) error {
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	stderr = &lockedWriter{w: stderr}
-	layer := complaints{stop: stop, stderr: stderr}
+	layer := layerMessages{stop: stop, stderr: stderr}
 	opts := driver.OpenOptions{Device: f.device}
 	if f.validate {
 		opts.Validate = layer.add
@@ -109,24 +109,24 @@ func resident() (bytes uint64, known bool) {
 
 var errValidation = errors.New("the validation layer objected")
 
-// complaints counts the validation layer's messages. The first stops the run, and is
+// layerMessages counts the validation layer's messages. The first stops the run, and is
 // printed at once since the driver may crash next.
-type complaints struct {
+type layerMessages struct {
 	stop   context.CancelCauseFunc
 	stderr io.Writer
 	count  atomic.Uint64
 }
 
-func (c *complaints) add(message string) {
-	if c.count.Add(1) == 1 {
-		say(c.stderr, "%s\n", message)
-		c.stop(errValidation)
+func (m *layerMessages) add(message string) {
+	if m.count.Add(1) == 1 {
+		say(m.stderr, "%s\n", message)
+		m.stop(errValidation)
 	}
 }
 
 // join adds the messages, if there were any, to the outcome of a run.
-func (c *complaints) join(err error, seed uint64) error {
-	count := c.count.Load()
+func (m *layerMessages) join(err error, seed uint64) error {
+	count := m.count.Load()
 	if count == 0 {
 		return err
 	}

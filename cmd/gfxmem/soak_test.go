@@ -41,7 +41,7 @@ func TestSoakThatIsInterruptedIsNotOK(t *testing.T) {
 func TestValidationMessageStopsAndFailsASoak(t *testing.T) {
 	ctx, stop := context.WithCancelCause(t.Context())
 	var stderr strings.Builder
-	layer := complaints{stop: stop, stderr: &stderr}
+	layer := layerMessages{stop: stop, stderr: &stderr}
 	require.NoError(t, layer.join(nil, 4))
 
 	layer.add("a hazard")

@@ -9,7 +9,7 @@ import (
 	"example.com/vkframe/gfx/vk"
 )
 
-func (a *actor) newBuffer() *resource {
+func (a *owner) newBuffer() *resource {
 	d := gfx.BufferDesc{
 		Size:    a.anySize(),
 		Usage:   vk.BufferUsageVertex | vk.BufferUsageIndex,
@@ -18,10 +18,10 @@ func (a *actor) newBuffer() *resource {
 	}
 	// Usage sets the priority, and so the pool. Compaction needs one with several pages.
 	if a.oneIn(8) {
-		d.Usage = oneOf(a.dice, vk.BufferUsageUniform, vk.BufferUsageStorage)
+		d.Usage = oneOf(a.random, vk.BufferUsageUniform, vk.BufferUsageStorage)
 	}
 	if a.oneIn(3) {
-		d.Intent = oneOf(a.dice, memory.Upload, memory.Dynamic, memory.Readback)
+		d.Intent = oneOf(a.random, memory.Upload, memory.Dynamic, memory.Readback)
 		d.AllowTransfer = a.oneIn(8)
 	}
 	if a.oneIn(10) {
@@ -46,14 +46,14 @@ func (a *actor) newBuffer() *resource {
 	return r
 }
 
-func (a *actor) anyPolicy() (p memory.Policy) {
+func (a *owner) anyPolicy() (p memory.Policy) {
 	if a.oneIn(4) {
 		p = memory.Policy{Tight: a.oneIn(2), Dedicated: a.oneIn(16), WithinBudget: a.oneIn(2), Critical: a.oneIn(8), UserData: a.Uint64()}
 	}
 	return p
 }
 
-func (a *actor) resize(r *resource) {
+func (a *owner) resize(r *resource) {
 	size := a.anySize()
 	if size == r.size {
 		return

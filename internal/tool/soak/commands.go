@@ -17,63 +17,63 @@ func betweenCopies() driver.Barrier {
 	}
 }
 
-func (l *lane) cmd() vk.CommandBuffer { return l.witness.commands.Buffer }
+func (w *worker) cmd() vk.CommandBuffer { return w.capture.commands.Buffer }
 
-func (l *lane) beginCommands() bool {
-	return l.must(insist(func() error { return l.device.BeginCommands(l.witness.commands) }), "begin a command buffer")
+func (w *worker) beginCommands() bool {
+	return w.must(retry(func() error { return w.device.BeginCommands(w.capture.commands) }), "begin a command buffer")
 }
 
 // endCommands orders the frame before later frames, and before the CPU's reads.
-func (l *lane) endCommands() {
+func (w *worker) endCommands() {
 	b := betweenCopies()
 	b.DstStage, b.DstAccess = b.DstStage|vk.PipelineStageHost, b.DstAccess|driver.AccessHostRead
-	l.device.CmdBarrier(l.cmd(), b)
-	l.must(l.device.EndCommands(l.witness.commands), "end a command buffer")
+	w.device.CmdBarrier(w.cmd(), b)
+	w.must(w.device.EndCommands(w.capture.commands), "end a command buffer")
 }
 
 // destroyCommands needs an idle queue.
-func (l *lane) destroyCommands() {
-	for _, w := range l.witnesses {
-		if w.commands.Pool != 0 {
-			l.device.DestroyCommands(w.commands)
+func (w *worker) destroyCommands() {
+	for _, c := range w.captures {
+		if c.commands.Pool != 0 {
+			w.device.DestroyCommands(c.commands)
 		}
 	}
 }
 
-func (l *lane) barrier() { l.device.CmdBarrier(l.cmd(), betweenCopies()) }
+func (w *worker) barrier() { w.device.CmdBarrier(w.cmd(), betweenCopies()) }
 
-func (l *lane) copyBytes(from vk.Buffer, fromOffset uint64, to vk.Buffer, toOffset, size uint64) {
-	l.device.CmdCopyBuffer(l.cmd(), from, to, driver.BufferCopy{SrcOffset: fromOffset, DstOffset: toOffset, Size: size})
+func (w *worker) copyBytes(from vk.Buffer, fromOffset uint64, to vk.Buffer, toOffset, size uint64) {
+	w.device.CmdCopyBuffer(w.cmd(), from, to, driver.BufferCopy{SrcOffset: fromOffset, DstOffset: toOffset, Size: size})
 }
 
-func (l *lane) transition(t driver.ImageTransition) {
+func (w *worker) transition(t driver.ImageTransition) {
 	b := betweenCopies()
 	b.Images = []driver.ImageTransition{t}
-	l.device.CmdBarrier(l.cmd(), b)
+	w.device.CmdBarrier(w.cmd(), b)
 }
 
 // inLayout takes an image out of its resting layout for the commands of record.
-func (l *lane) inLayout(t *texture, layout vk.ImageLayout, record func(vk.CommandBuffer, vk.Image)) {
+func (w *worker) inLayout(t *texture, layout vk.ImageLayout, record func(vk.CommandBuffer, vk.Image)) {
 	d := &t.desc
 	change := driver.ImageTransition{Image: t.Handle(), Aspect: d.Format.Aspects(), Levels: d.Levels, Layers: d.Layers, From: d.Layout, To: layout}
-	l.transition(change)
-	record(l.cmd(), change.Image)
+	w.transition(change)
+	record(w.cmd(), change.Image)
 	change.From, change.To = change.To, change.From
-	l.transition(change)
+	w.transition(change)
 }
 
-// scribble has the GPU write to part of a resource, as a shader would. It leaves alone
+// writeOnGPU has the GPU write to part of a resource, as a shader would. It leaves alone
 // one with an upload that could arrive after this frame.
-func (l *lane) scribble(r *resource) {
-	if l.poll(r); slices.ContainsFunc(r.uploads, func(w *write) bool { return !w.certain }) {
+func (w *worker) writeOnGPU(r *resource) {
+	if w.poll(r); slices.ContainsFunc(r.uploads, func(u *write) bool { return !u.certain }) {
 		return
 	}
-	t, p := r.texture, r.window(l.dice, windowSize)
-	data, alignment := l.dataFor(r, p.size), uint64(1)
+	t, p := r.texture, r.window(w.random, windowSize)
+	data, alignment := w.dataFor(r, p.size), uint64(1)
 	if t != nil {
 		alignment = t.alignment()
 	}
-	room, span, ok := l.take(l.worker.Arena(), p.size+alignment)
+	room, span, ok := w.take(w.perFrame.Arena(), p.size+alignment)
 	if !ok {
 		return
 	}
@@ -81,17 +81,17 @@ func (l *lane) scribble(r *resource) {
 	copy(room[from-uint64(span.Offset):], data)
 	if t == nil {
 		buffer, offset := r.place(p)
-		l.copyBytes(span.Buffer, from, buffer, offset, p.size)
-		l.barrier()
+		w.copyBytes(span.Buffer, from, buffer, offset, p.size)
+		w.barrier()
 	} else {
 		t.writes, t.startWhole = t.writes+1, false
-		l.inLayout(t, vk.ImageLayoutTransferDst, func(cmd vk.CommandBuffer, image vk.Image) {
-			l.device.CmdCopyBufferToImage(cmd, span.Buffer, image, driver.BufferImageCopy{BufferOffset: from, ImageBox: p.box()})
+		w.inLayout(t, vk.ImageLayoutTransferDst, func(cmd vk.CommandBuffer, image vk.Image) {
+			w.device.CmdCopyBufferToImage(cmd, span.Buffer, image, driver.BufferImageCopy{BufferOffset: from, ImageBox: p.box()})
 		})
 	}
-	w := &write{certain: true}
-	r.contents.put(p, data, 0, w)
-	r.lastUse = max(r.lastUse, l.number)
-	l.atEnd = append(l.atEnd, func(submitted bool) { w.failed = !submitted })
-	l.count("writes", "by the GPU")
+	written := &write{certain: true}
+	r.contents.put(p, data, 0, written)
+	r.lastUse = max(r.lastUse, w.number)
+	w.atEnd = append(w.atEnd, func(submitted bool) { written.failed = !submitted })
+	w.count("writes", "by the GPU")
 }

@@ -9,23 +9,23 @@ import (
 	"example.com/vkframe/gfx"
 )
 
-// contents is the model of a resource: the stretches that are known, in order. An
+// contents is the model of a resource: the segments that are known, in order. An
 // image counts as the bytes of its whole [gfx.Region].
-type contents []stretch
+type contents []segment
 
-// stretch is the bytes that one write left at an offset.
-type stretch struct {
+// segment is the bytes that one write left at an offset.
+type segment struct {
 	at   uint64
 	data []byte
 	by   *write
 }
 
-func (s stretch) end() uint64 { return s.at + uint64(len(s.data)) }
+func (s segment) end() uint64 { return s.at + uint64(len(s.data)) }
 
 // within returns the share of s that lies between two offsets, which it overlaps.
-func (s stretch) within(from, to uint64) stretch {
+func (s segment) within(from, to uint64) segment {
 	from, to = max(from, s.at), min(to, s.end())
-	return stretch{from, s.data[from-s.at : to-s.at], s.by}
+	return segment{from, s.data[from-s.at : to-s.at], s.by}
 }
 
 // write is what is known about one upload, mapped write or GPU write.
@@ -35,19 +35,19 @@ type write struct {
 	certain bool
 	// failed leaves its range unknown.
 	failed bool
-	// excuse is the error that its ticket may give.
-	excuse error
+	// expectedErr is the error that its ticket may give.
+	expectedErr error
 }
 
-// overlap returns the indices of the stretches that touch a range.
+// overlap returns the indices of the segments that touch a range.
 func (c contents) overlap(from, to uint64) (first, end int) {
 	first = sort.Search(len(c), func(i int) bool { return c[i].end() > from })
 	end = sort.Search(len(c), func(i int) bool { return c[i].at >= to })
 	return first, end
 }
 
-// replace forgets a range, and puts some stretches there.
-func (c *contents) replace(from, to uint64, with ...stretch) {
+// replace forgets a range, and puts some segments there.
+func (c *contents) replace(from, to uint64, with ...segment) {
 	old := *c
 	first, end := old.overlap(from, to)
 	if first < end && old[first].at < from {
@@ -63,23 +63,23 @@ func (c *contents) replace(from, to uint64, with ...stretch) {
 func (c *contents) put(p part, data []byte, gap uint64, by *write) {
 	var next uint64
 	for _, row := range p.rows {
-		c.replace(row.at, row.at+row.size, stretch{row.at, data[next : next+row.size], by})
+		c.replace(row.at, row.at+row.size, segment{row.at, data[next : next+row.size], by})
 		next += row.size + gap
 	}
 }
 
 // expect returns what a tightly packed copy of a part should hold.
-func (c contents) expect(p part) (claims []claim) {
+func (c contents) expect(p part) (expected []expectation) {
 	var packed uint64
 	for _, row := range p.rows {
 		first, end := c.overlap(row.at, row.at+row.size)
 		for _, s := range c[first:end] {
 			s = s.within(row.at, row.at+row.size)
-			claims = append(claims, claim{s, packed + s.at - row.at})
+			expected = append(expected, expectation{s, packed + s.at - row.at})
 		}
 		packed += row.size
 	}
-	return claims
+	return expected
 }
 
 // part is some of a resource, as one transfer or copy covers it.
@@ -93,18 +93,18 @@ type row struct{ at, size uint64 }
 
 func bytesAt(at, size uint64) part { return part{rows: []row{{at, size}}, size: size} }
 
-// claim says that a stretch is found at an offset in a copy.
-type claim struct {
-	stretch
+// expectation is a segment that is expected at an offset in a copy.
+type expectation struct {
+	segment
 	in uint64
 }
 
-// sighting is a copy of part of a resource that has yet to be compared.
-type sighting struct {
+// pendingCheck is a copy of part of a resource that has yet to be compared.
+type pendingCheck struct {
 	resource string
 	through  string // the way that the bytes came
 	frame    uint64
-	claims   []claim
+	expected []expectation
 }
 
 // A MismatchError is a difference between what was written and what was read.
@@ -123,10 +123,10 @@ func (m *MismatchError) Error() string {
 		m.Resource, m.Through, m.Frame, m.Offset, m.Got, m.Want)
 }
 
-// compare fails the run unless a copy bears out what was claimed of it.
-func (a *actor) compare(s sighting, copied []byte) {
+// compare fails the run unless a copy holds what is expected.
+func (a *owner) compare(s pendingCheck, copied []byte) {
 	var compared uint64
-	for _, c := range s.claims {
+	for _, c := range s.expected {
 		got := copied[c.in:][:len(c.data)]
 		if compared += uint64(len(got)); bytes.Equal(got, c.data) {
 			continue
@@ -146,5 +146,5 @@ func (a *actor) compare(s sighting, copied []byte) {
 	}
 }
 
-// holding is the claim that a copy starts with data.
-func holding(data []byte) []claim { return []claim{{stretch: stretch{data: data}}} }
+// startsWith expects that a copy starts with data.
+func startsWith(data []byte) []expectation { return []expectation{{segment: segment{data: data}}} }

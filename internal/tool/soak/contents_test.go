@@ -7,9 +7,9 @@ import (
 )
 
 // A model that forgot bytes would make every run pass, so it is held to a plain array.
-func TestContentsClaimExactlyWhatWasWritten(t *testing.T) {
+func TestContentsExpectExactlyWhatWasWritten(t *testing.T) {
 	const size, unknown = 200, -1
-	d := newDice(1, 0)
+	d := newRandom(1, 0)
 	var model contents
 	blank := func(n uint64) []int {
 		s := make([]int, n)
@@ -35,12 +35,12 @@ func TestContentsClaimExactlyWhatWasWritten(t *testing.T) {
 		}
 
 		at, n = span(d, uint64(size))
-		claimed := blank(n)
+		modelled := blank(n)
 		for _, c := range model.expect(bytesAt(at, n)) {
 			for i, b := range c.data {
-				claimed[int(c.in)+i] = int(b)
+				modelled[int(c.in)+i] = int(b)
 			}
 		}
-		require.Equal(t, plain[at:at+n], claimed)
+		require.Equal(t, plain[at:at+n], modelled)
 	}
 }

@@ -13,9 +13,9 @@ import (
 // engine is the render goroutine: it sets the run up, drives the frames and cleans up.
 type engine struct {
 	*run
-	dice
-	tally
-	lanes   []*lane
+	random
+	counters
+	workers []*worker
 	loaders []*loader
 	stats   gfx.Stats
 	// stopRecording is set while the allocator records a trace.
@@ -34,23 +34,23 @@ func newEngine(ctx context.Context, host vk.Host, seed uint64) (*engine, error) 
 	if err != nil {
 		return nil, err
 	}
-	d := newDice(seed, 0)
+	d := newRandom(seed, 0)
 	r := &run{settings: drawSettings(d, budget), host: host, device: device, noise: newNoise(d), loaded: make(chan *resource, loaderCount)}
 	r.options.Memory.Evict = r.evict
 	if r.g, err = gfx.Attach(host, r.options); err != nil {
 		return nil, err
 	}
 	r.stopping, r.stop = context.WithCancel(ctx)
-	r.weather.Store(new(weather))
+	r.phase.Store(new(phase))
 	r.watchPressure()
-	r.openShelves()
+	r.createSharedBuffers()
 
-	e := &engine{run: r, dice: d}
-	for i := range laneCount {
-		e.lanes = append(e.lanes, newLane(r.newActor(seed, i)))
+	e := &engine{run: r, random: d}
+	for i := range workerCount {
+		e.workers = append(e.workers, newWorker(r.newOwner(seed, i)))
 	}
 	for i := range loaderCount {
-		e.loaders = append(e.loaders, newLoader(r.newActor(seed, laneCount+i)))
+		e.loaders = append(e.loaders, newLoader(r.newOwner(seed, workerCount+i)))
 	}
 	return e, nil
 }
@@ -58,7 +58,7 @@ func newEngine(ctx context.Context, host vk.Host, seed uint64) (*engine, error) 
 func (e *engine) runFrame() {
 	e.betweenFrames()
 	for _, l := range e.loaders {
-		l.nudge()
+		l.allowStep()
 	}
 	f, began := e.beginFrame()
 	if !began {
@@ -66,22 +66,22 @@ func (e *engine) runFrame() {
 	}
 	e.frame.Store(f.Number())
 
-	var workers sync.WaitGroup
-	for _, l := range e.lanes[1:] {
-		workers.Go(func() { l.work(f, f.NewWorker()) })
+	var group sync.WaitGroup
+	for _, w := range e.workers[1:] {
+		group.Go(func() { w.work(f, f.NewWorker()) })
 	}
-	e.lanes[0].work(f, f.Worker)
-	workers.Wait()
+	e.workers[0].work(f, f.Worker)
+	group.Wait()
 
 	submitted := e.endFrame(f)
-	for _, l := range e.lanes {
-		l.ended(submitted)
+	for _, w := range e.workers {
+		w.ended(submitted)
 	}
 }
 
 // betweenFrames seldom waits for the GPU, since that hides early reuse.
 func (e *engine) betweenFrames() {
-	e.changeWeather()
+	e.advancePhase()
 	switch {
 	case e.oneIn(20):
 		for range e.size(16) { // as while a window is minimised
@@ -89,7 +89,7 @@ func (e *engine) betweenFrames() {
 		}
 		e.count("frames", "Collect")
 	case e.oneIn(300):
-		e.may(patiently(context.Background(), e.g.WaitIdle), "WaitIdle")
+		e.may(withTimeout(context.Background(), e.g.WaitIdle), "WaitIdle")
 		e.count("frames", "WaitIdle")
 	}
 }
@@ -97,7 +97,7 @@ func (e *engine) betweenFrames() {
 func (e *engine) compact() {
 	e.compacting.Store(true)
 	defer e.compacting.Store(false)
-	e.may(patiently(context.Background(), e.g.Compact), "Compact")
+	e.may(withTimeout(context.Background(), e.g.Compact), "Compact")
 	e.count("moves", "calls of Compact")
 }
 
@@ -107,22 +107,22 @@ func (e *engine) beginFrame() (f gfx.Frame, began bool) {
 		return err
 	}
 	if e.oneIn(20) {
-		hasty, cancel := context.WithTimeout(context.Background(), 0)
+		expired, cancel := context.WithTimeout(context.Background(), 0)
 		defer cancel()
-		if err := begin(hasty); !errors.Is(err, gfx.ErrTimeout) {
+		if err := begin(expired); !errors.Is(err, gfx.ErrTimeout) {
 			return f, e.must(err, "BeginFrame")
 		}
 		e.count("frames", "timeouts")
 	}
-	began = e.must(insist(func() error { return patiently(context.Background(), begin) }), "BeginFrame")
+	began = e.must(retry(func() error { return withTimeout(context.Background(), begin) }), "BeginFrame")
 	return f, began
 }
 
 // endFrame reports whether the frame went to the GPU.
 func (e *engine) endFrame(f gfx.Frame) bool {
 	var commands []vk.CommandBuffer
-	for _, l := range e.lanes {
-		commands = append(commands, l.witness.commands.Buffer)
+	for _, w := range e.workers {
+		commands = append(commands, w.capture.commands.Buffer)
 	}
 	switch {
 	case e.failed() || e.oneIn(25):
@@ -152,34 +152,34 @@ func (e *engine) endFrame(f gfx.Frame) bool {
 // close checks what is still in flight and frees everything. The loaders have stopped.
 func (e *engine) close() Summary {
 	for len(e.loaded) > 0 {
-		e.lanes[0].adopt(<-e.loaded)
+		e.workers[0].adopt(<-e.loaded)
 	}
-	if !e.failed() && e.must(insist(func() error { return patiently(context.Background(), e.g.WaitIdle) }), "WaitIdle") {
-		for _, l := range e.lanes {
-			l.verifyRest()
+	if !e.failed() && e.must(retry(func() error { return withTimeout(context.Background(), e.g.WaitIdle) }), "WaitIdle") {
+		for _, w := range e.workers {
+			w.verifyRest()
 		}
 		e.must(e.g.Validate(), "Validate")
 	}
 	e.g.ReadStats(&e.stats)
 	e.endRecording()
-	for _, l := range e.lanes {
-		l.releaseAll()
-		e.add(l.tally)
+	for _, w := range e.workers {
+		w.releaseAll()
+		e.add(w.counters)
 	}
 	for _, l := range e.loaders {
 		l.releaseAll()
-		e.add(l.tally)
+		e.add(l.counters)
 	}
-	e.closeShelves()
-	e.dropBallast()
+	e.releaseSharedBuffers()
+	e.freeEvictable()
 	e.must(e.g.Close(), "Close")
 	e.require(e.deferred.Load() == 0, "%d deferred calls never ran", e.deferred.Load())
-	for _, l := range e.lanes {
-		l.destroyCommands()
+	for _, w := range e.workers {
+		w.destroyCommands()
 	}
-	e.add(e.events.tally)
+	e.add(e.events.counters)
 	return Summary{
 		Device: e.device.Info().Name, Settings: e.describe(), Frames: e.frame.Load(),
-		Compared: e.compared.Load(), Stats: e.stats, Counts: e.tally,
+		Compared: e.compared.Load(), Stats: e.stats, Counts: e.counters,
 	}
 }

@@ -24,15 +24,15 @@ var formats = []vk.Format{
 // longestSide is within every device's limit, and keeps a row within a window.
 const longestSide = 2048
 
-func (a *actor) newImage() *resource {
+func (a *owner) newImage() *resource {
 	t := new(texture)
 	var shape string
 	for supported := false; !supported; {
 		if a.stopping.Err() != nil {
 			return nil
 		}
-		t.chooseFormat(a.dice)
-		shape = t.chooseShape(a.dice, a.anySize())
+		t.chooseFormat(a.random)
+		shape = t.chooseShape(a.random, a.anySize())
 		supported = a.chooseUse(t)
 	}
 	d := &t.desc
@@ -56,7 +56,7 @@ func (a *actor) newImage() *resource {
 }
 
 // chooseFormat also picks the one aspect that the run will use.
-func (t *texture) chooseFormat(d dice) {
+func (t *texture) chooseFormat(d random) {
 	t.desc = gfx.ImageDesc{Format: oneOf(d, formats...)}
 	t.aspect = t.desc.Format.Aspects()
 	if t.aspect == vk.ImageAspectDepth|vk.ImageAspectStencil {
@@ -70,7 +70,7 @@ func (t *texture) chooseFormat(d dice) {
 }
 
 // chooseShape makes the first level take about size bytes, or half if there are more.
-func (t *texture) chooseShape(d dice, size uint64) (shape string) {
+func (t *texture) chooseShape(d random, size uint64) (shape string) {
 	desc := &t.desc
 	desc.Dimensions, desc.Depth, desc.Layers, desc.Levels = 2, 1, 1, 1
 	if d.oneIn(2) {
@@ -108,7 +108,7 @@ func (t *texture) chooseShape(d dice, size uint64) (shape string) {
 
 // chooseUse picks a usage, and so a resting layout. It reports whether the device can
 // make the image.
-func (a *actor) chooseUse(t *texture) bool {
+func (a *owner) chooseUse(t *texture) bool {
 	d := &t.desc
 	features := a.device.FormatFeatures(d.Format, d.Tiling)
 	needs := vk.FormatFeatureTransferSrc | vk.FormatFeatureTransferDst

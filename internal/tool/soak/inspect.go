@@ -1,7 +1,7 @@
 package soak
 
 // inspect now and then looks at the library from outside, while others use it.
-func (a *actor) inspect() {
+func (a *owner) inspect() {
 	allocator := a.g.Memory()
 	switch a.IntN(200) {
 	case 0, 1:

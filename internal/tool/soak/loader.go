@@ -2,18 +2,18 @@ package soak
 
 // loader works beside the frame loop, so its calls land in any part of a frame.
 type loader struct {
-	actor
+	owner
 	turn chan struct{}
 }
 
-func newLoader(a actor) *loader {
+func newLoader(a owner) *loader {
 	a.mayWait = true
 	return &loader{a, make(chan struct{}, 1)}
 }
 
-// nudge allows one more step, which keeps the loader to the pace of the frames.
-func (l *loader) nudge() {
-	if !l.weather.Load().loading {
+// allowStep allows one more step, which keeps the loader to the pace of the frames.
+func (l *loader) allowStep() {
+	if !l.phase.Load().loading {
 		return
 	}
 	select {
@@ -42,30 +42,30 @@ func (l *loader) step() {
 	if len(l.resources) == 0 {
 		return
 	}
-	r := oneOf(l.dice, l.resources...)
+	r := oneOf(l.random, l.resources...)
 	if l.change(r); len(r.uploads) > 0 && l.oneIn(8) {
 		l.await(r)
 	}
 	l.finishReadbacks()
 	l.inspect()
 	if len(l.resources) > kept {
-		l.passOn(l.disown())
+		l.handOff(l.takeResource())
 	}
 }
 
 // await waits for a resource's last upload, which ends after all the others.
 func (l *loader) await(r *resource) {
 	w := r.uploads[len(r.uploads)-1]
-	err := patiently(l.stopping, w.ticket.Wait)
-	if w.ticket.Err() == nil && !l.excused(err, nil) && l.may(err, "wait for "+r.name) {
+	err := withTimeout(l.stopping, w.ticket.Wait)
+	if w.ticket.Err() == nil && !l.expected(err, nil) && l.may(err, "wait for "+r.name) {
 		l.require(w.ticket.Ready() || w.ticket.Err() != nil, "an upload to %s is not ready after Wait", r.name)
 		l.count("uploads", "awaited")
 	}
 	l.poll(r)
 }
 
-// passOn hands a resource to the lanes, with any uploads still under way.
-func (l *loader) passOn(r *resource) {
+// handOff hands a resource to the workers, with any uploads still under way.
+func (l *loader) handOff(r *resource) {
 	if !r.released && !l.oneIn(4) {
 		select {
 		case l.loaded <- r:

@@ -8,13 +8,13 @@ import (
 )
 
 // idle reports whether the GPU has finished with a resource that was just polled.
-func (a *actor) idle(r *resource) bool {
+func (a *owner) idle(r *resource) bool {
 	return len(r.uploads) == 0 && r.readers == 0 && r.lastUse <= a.g.Completed()
 }
 
 // useMapping reads an idle buffer or slice, and then writes to part of it. The
 // invalidation also keeps the flush, which covers whole atoms, from undoing anything.
-func (a *actor) useMapping(r *resource) {
+func (a *owner) useMapping(r *resource) {
 	var err error
 	if r.buffer != nil {
 		err = r.buffer.Invalidate(0, r.size)
@@ -24,19 +24,19 @@ func (a *actor) useMapping(r *resource) {
 	if r.resizes > 0 && errors.Is(err, gfx.ErrBusy) || !a.may(err, "invalidate "+r.name) {
 		return
 	}
-	p := r.window(a.dice, windowSize)
+	p := r.window(a.random, windowSize)
 	if mapping := a.mapping(r, p); mapping != nil {
-		a.compare(sighting{r.name, "a mapping", a.frame.Load(), surviving(r.contents.expect(p))}, mapping)
-		a.writeMapped(r, r.anyPart(a.dice))
+		a.compare(pendingCheck{r.name, "a mapping", a.frame.Load(), withoutFailed(r.contents.expect(p))}, mapping)
+		a.writeMapped(r, r.anyPart(a.random))
 	}
 }
 
-// surviving drops the claims of writes that failed.
-func surviving(claims []claim) []claim {
-	return slices.DeleteFunc(claims, func(c claim) bool { return c.by.failed })
+// withoutFailed drops what was expected of writes that failed.
+func withoutFailed(expected []expectation) []expectation {
+	return slices.DeleteFunc(expected, func(c expectation) bool { return c.by.failed })
 }
 
-func (a *actor) writeMapped(r *resource, p part) {
+func (a *owner) writeMapped(r *resource, p part) {
 	mapping, data := a.mapping(r, p), a.data(p.size)
 	copy(mapping, data)
 	var err error
@@ -49,7 +49,7 @@ func (a *actor) writeMapped(r *resource, p part) {
 	a.count("writes", "through a mapping")
 }
 
-func (a *actor) mapping(r *resource, p part) (bytes []byte) {
+func (a *owner) mapping(r *resource, p part) (bytes []byte) {
 	var err error
 	if at := p.rows[0].at; r.buffer != nil {
 		bytes, err = r.buffer.Map(at, p.size)

@@ -3,7 +3,7 @@ package soak
 // watchMoves counts the moves of a buffer or an image.
 func (r *run) watchMoves(res *resource, kind string) {
 	r.must(res.owned.OnMove(func() {
-		switch res.told.Add(1); {
+		switch res.notified.Add(1); {
 		case res.resizing.Load():
 		case r.compacting.Load():
 			r.events.count("moves", kind+" by Compact")
@@ -13,17 +13,17 @@ func (r *run) watchMoves(res *resource, kind string) {
 	}), "watch "+res.name)
 }
 
-// checkTold needs an open frame, as nothing moves then.
-func (l *lane) checkTold(r *resource) {
+// checkNotified needs an open frame, as nothing moves then.
+func (w *worker) checkNotified(r *resource) {
 	if r.owned == nil {
 		return
 	}
-	if version, told := r.owned.Version(), r.told.Load(); version != told {
-		l.require(false, "%s changed its handle %d times, and its owner was told of %d", r.name, version, told)
+	if version, told := r.owned.Version(), r.notified.Load(); version != told {
+		w.require(false, "%s changed its handle %d times, and its owner was told of %d", r.name, version, told)
 	}
 }
 
-// pin is the one resource that an actor has pinned. More would stop all compaction.
+// pin is the one resource that an owner has pinned. More would stop all compaction.
 type pin struct {
 	*resource
 	moves uint64 // before it was pinned
@@ -31,7 +31,7 @@ type pin struct {
 
 func (r *resource) movesSoFar() uint64 { return r.owned.Version() - r.resizes }
 
-func (a *actor) repin(r *resource) {
+func (a *owner) repin(r *resource) {
 	if a.pin.resource != nil {
 		a.unpin()
 	} else if a.must(r.owned.Pin(), "pin "+r.name) {
@@ -40,7 +40,7 @@ func (a *actor) repin(r *resource) {
 	}
 }
 
-func (a *actor) unpin() {
+func (a *owner) unpin() {
 	p := a.pin
 	a.pin = pin{}
 	a.require(p.movesSoFar() == p.moves, "%s moved while it was pinned", p.name)

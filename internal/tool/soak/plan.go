@@ -7,37 +7,37 @@ import (
 	"example.com/vkframe/gfx/vk"
 )
 
-// runPlan compacts the yard's pool as an engine that makes its own copies would.
-func (l *lane) runPlan() {
-	y := &l.yard
-	plan, err := l.g.Memory().Plan(memory.PlanOptions{Pool: y.pool, Thorough: l.oneIn(2), MaxMoves: 8})
-	if !l.may(err, "plan moves") || plan == nil {
+// runPlan compacts the raw pool as an engine that makes its own copies would.
+func (w *worker) runPlan() {
+	raw := &w.raw
+	plan, err := w.g.Memory().Plan(memory.PlanOptions{Pool: raw.pool, Thorough: w.oneIn(2), MaxMoves: 8})
+	if !w.may(err, "plan moves") || plan == nil {
 		return
 	}
-	twins := map[*block]vk.Buffer{}
+	destinations := map[*rawBuffer]vk.Buffer{}
 	for i, move := range plan.Moves() {
-		// A block that is not in the yard waits to be freed.
-		if at := slices.IndexFunc(y.blocks, func(b *block) bool { return b.ID() == move.ID }); at >= 0 && !l.oneIn(16) {
-			b := y.blocks[at]
-			if twin, err := plan.CreateBuffer(i, b.desc); l.may(err, "create the twin of "+b.desc.Name) {
-				l.copyBytes(b.buffer, 0, twin, 0, b.desc.Size)
-				twins[b] = twin
+		// A buffer that is not in the list waits to be freed.
+		if at := slices.IndexFunc(raw.buffers, func(b *rawBuffer) bool { return b.ID() == move.ID }); at >= 0 && !w.oneIn(16) {
+			b := raw.buffers[at]
+			if destination, err := plan.CreateBuffer(i, b.desc); w.may(err, "create the destination of "+b.desc.Name) {
+				w.copyBytes(b.buffer, 0, destination, 0, b.desc.Size)
+				destinations[b] = destination
 				continue
 			}
 		}
-		l.must(plan.Skip(i), "skip a move")
+		w.must(plan.Skip(i), "skip a move")
 	}
-	l.atEnd = append(l.atEnd, func(submitted bool) {
+	w.atEnd = append(w.atEnd, func(submitted bool) {
 		if !submitted {
 			plan.Abandon()
-			l.count("raw memory", "abandoned plans")
+			w.count("raw memory", "abandoned plans")
 			return
 		}
 		plan.Switch()
-		for b, twin := range twins {
-			b.buffer = twin
-			l.count("raw memory", "planned moves")
+		for b, destination := range destinations {
+			b.buffer = destination
+			w.count("raw memory", "planned moves")
 		}
-		l.later(plan.Commit)
+		w.later(plan.Commit)
 	})
 }

@@ -6,8 +6,8 @@ import (
 	"example.com/vkframe/gfx/memory"
 )
 
-// ballast is memory that the GPU never uses, so that eviction has something to free.
-type ballast struct {
+// evictable is memory that the GPU never uses, so that eviction has something to free.
+type evictable struct {
 	sync.Mutex
 	held []memory.Allocation
 }
@@ -17,10 +17,10 @@ func (r *run) watchPressure() {
 	r.must(err, "Watch")
 }
 
-// squeeze caps each heap at what is live in it, so that memory runs out on any device.
-func (e *engine) squeeze(on bool) {
-	if e.dropBallast(); on {
-		e.takeBallast()
+// capHeaps caps each heap at what is live in it, so that memory runs out on any device.
+func (e *engine) capHeaps(on bool) {
+	if e.freeEvictable(); on {
+		e.allocateEvictable()
 	}
 	e.g.ReadStats(&e.stats)
 	for i, heap := range e.stats.Memory.Heaps {
@@ -32,29 +32,29 @@ func (e *engine) squeeze(on bool) {
 	}
 }
 
-func (r *run) takeBallast() {
+func (r *run) allocateEvictable() {
 	const pieces = 2
 	for range pieces {
-		al, err := r.g.Memory().Allocate(memory.Request{Name: "ballast", Size: r.largest / pieces, Policy: memory.Policy{Dedicated: true}})
-		if r.may(err, "allocate ballast") {
-			r.ballast.Lock()
-			r.ballast.held = append(r.ballast.held, al)
-			r.ballast.Unlock()
+		al, err := r.g.Memory().Allocate(memory.Request{Name: "evictable memory", Size: r.largest / pieces, Policy: memory.Policy{Dedicated: true}})
+		if r.may(err, "allocate evictable memory") {
+			r.evictable.Lock()
+			r.evictable.held = append(r.evictable.held, al)
+			r.evictable.Unlock()
 		}
 	}
 }
 
-func (r *run) dropBallast() (dropped bool) {
-	r.ballast.Lock()
-	held := r.ballast.held
-	r.ballast.held = nil
-	r.ballast.Unlock()
-	r.must(r.g.Memory().FreeAll(held), "free ballast")
+func (r *run) freeEvictable() (dropped bool) {
+	r.evictable.Lock()
+	held := r.evictable.held
+	r.evictable.held = nil
+	r.evictable.Unlock()
+	r.must(r.g.Memory().FreeAll(held), "free evictable memory")
 	return len(held) > 0
 }
 
 func (r *run) evict(int, uint64) bool {
-	dropped := r.dropBallast()
+	dropped := r.freeEvictable()
 	if dropped {
 		r.events.count("pressure", "evictions")
 	}

@@ -11,15 +11,15 @@ import (
 // readback is one that has yet to be compared.
 type readback struct {
 	*gfx.Readback
-	sighting
+	pendingCheck
 	of      *resource
 	size    uint64
 	shrinks int // of the resource, when the readback began
 }
 
-func (a *actor) startReadback(r *resource) {
-	p := r.anyPart(a.dice)
-	rb := readback{sighting: sighting{r.name, "a readback", a.frame.Load(), r.contents.expect(p)}, of: r, size: p.size, shrinks: r.shrinks}
+func (a *owner) startReadback(r *resource) {
+	p := r.anyPart(a.random)
+	rb := readback{pendingCheck: pendingCheck{r.name, "a readback", a.frame.Load(), r.contents.expect(p)}, of: r, size: p.size, shrinks: r.shrinks}
 	var err error
 	if r.texture != nil {
 		rb.Readback, err = a.g.ReadImage(r.texture.Image, p.region)
@@ -38,7 +38,7 @@ func (a *actor) startReadback(r *resource) {
 }
 
 // finishReadbacks compares those that have ended. A loader waits for all of its own.
-func (a *actor) finishReadbacks() {
+func (a *owner) finishReadbacks() {
 	a.readbacks = slices.DeleteFunc(a.readbacks, func(rb readback) bool {
 		if !a.mayWait && !rb.Ready() && rb.Err() == nil {
 			return false
@@ -48,12 +48,12 @@ func (a *actor) finishReadbacks() {
 	})
 }
 
-func (a *actor) finishReadback(rb readback) {
+func (a *owner) finishReadback(rb readback) {
 	defer rb.Cancel()
 	r := rb.of
 	r.readers--
 	var data []byte
-	err := patiently(context.Background(), func(ctx context.Context) (err error) {
+	err := withTimeout(context.Background(), func(ctx context.Context) (err error) {
 		data, err = rb.Wait(ctx)
 		return err
 	})
@@ -66,8 +66,8 @@ func (a *actor) finishReadback(rb readback) {
 	default:
 		// The uploads ahead of it have ended by now, one way or the other.
 		a.poll(r)
-		rb.claims = surviving(rb.claims)
-		a.compare(rb.sighting, data)
+		rb.expected = withoutFailed(rb.expected)
+		a.compare(rb.pendingCheck, data)
 		a.count("readbacks", "finished")
 	}
 }

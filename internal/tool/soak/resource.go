@@ -29,7 +29,7 @@ type resource struct {
 	released bool
 
 	// OnMove uses these, on the render goroutine.
-	told     atomic.Uint64
+	notified atomic.Uint64
 	resizing atomic.Bool
 }
 
@@ -65,7 +65,7 @@ func (r *resource) whole() part {
 }
 
 // anyPart returns what one transfer can cover.
-func (r *resource) anyPart(d dice) part {
+func (r *resource) anyPart(d random) part {
 	if r.texture != nil && d.oneIn(2) {
 		return r.texture.anyLevels(d)
 	}
@@ -73,7 +73,7 @@ func (r *resource) anyPart(d dice) part {
 }
 
 // window returns what one copy command can cover, of at most limit bytes.
-func (r *resource) window(d dice, limit uint64) part {
+func (r *resource) window(d random, limit uint64) part {
 	if r.texture != nil {
 		return r.texture.anyBox(d, limit)
 	}
@@ -84,7 +84,7 @@ func (r *resource) window(d dice, limit uint64) part {
 	return bytesAt(at, size)
 }
 
-func (a *actor) release(r *resource) {
+func (a *owner) release(r *resource) {
 	if r.released {
 		return
 	}

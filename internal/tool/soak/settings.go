@@ -15,7 +15,7 @@ const (
 	mib = 1 << 20
 
 	// More than this would find nothing new, and take longer.
-	mostHeld = 24 * mib
+	maxHeld = 24 * mib
 	// noLimit is a frame limit that is never used up.
 	noLimit = math.MaxInt64
 )
@@ -23,15 +23,15 @@ const (
 // settings is what the seed and the device's budget decide for a whole run.
 type settings struct {
 	options gfx.Options
-	// room is the most that an actor's resources add up to, and largest bounds one.
-	room, largest uint64
+	// quota is the most that an owner's resources add up to, and largest bounds one.
+	quota, largest uint64
 }
 
 // drawSettings keeps rings, pools and pages small, so that they wrap, fill and
 // fragment within a few frames.
-func drawSettings(d dice, budget uint64) settings {
-	held := min(mostHeld, budget/3)
-	s := settings{room: held / laneCount, largest: max(min(noiseSize/2, held/6), 64*kib)}
+func drawSettings(d random, budget uint64) settings {
+	held := min(maxHeld, budget/3)
+	s := settings{quota: held / workerCount, largest: max(min(noiseSize/2, held/6), 64*kib)}
 	o := &s.options
 	o.FramesInFlight = oneOf(d, 4, 3, 2, 2)
 	o.Buffers.RingSize = oneOf[uint64](d, 16*kib, 64*kib)

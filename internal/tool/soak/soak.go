@@ -29,10 +29,10 @@ type Progress struct {
 }
 
 const (
-	laneCount   = 3
+	workerCount = 3
 	loaderCount = 2
-	// patience turns a hang into an error.
-	patience = time.Minute
+	// waitLimit turns a hang into an error.
+	waitLimit = time.Minute
 )
 
 // run is what all goroutines share.
@@ -49,16 +49,16 @@ type run struct {
 	failure  atomic.Pointer[error]
 
 	frame    atomic.Uint64 // the last that has begun
-	weather  atomic.Pointer[weather]
+	phase    atomic.Pointer[phase]
 	compared atomic.Uint64
 	deferred atomic.Int64 // callbacks that have yet to run
 	// compacting tells the moves of Compact from the automatic ones.
 	compacting atomic.Bool
-	events     lockedTally // of callbacks, which run on any goroutine
+	events     lockedCounters // of callbacks, which run on any goroutine
 
-	shelves []shelf
-	ballast ballast
-	loaded  chan *resource // from loaders to lanes
+	sharedBuffers []sharedBuffer
+	evictable     evictable
+	loaded        chan *resource // from loaders to workers
 }
 
 // Run soaks a device, which needs a QueueLock, and frees all that it made whatever
@@ -119,7 +119,7 @@ func (r *run) must(err error, doing string) bool {
 	return err == nil
 }
 
-// may is must for a call that is allowed to run out of memory.
+// may is like must, but the call is allowed to run out of memory.
 func (r *run) may(err error, doing string) bool {
 	if exhausted(err) {
 		r.events.count("pressure", "out of memory")
@@ -133,8 +133,8 @@ func exhausted(err error) bool {
 		errors.Is(err, vk.ErrorOutOfDeviceMemory) || errors.Is(err, vk.ErrorOutOfHostMemory)
 }
 
-// insist repeats a call that the run cannot do without, while memory is short.
-func insist(call func() error) (err error) {
+// retry repeats a call that the run cannot do without, while memory is short.
+func retry(call func() error) (err error) {
 	const tries = 8
 	for range tries {
 		if err = call(); !exhausted(err) {
@@ -144,9 +144,9 @@ func insist(call func() error) (err error) {
 	return err
 }
 
-// patiently makes a call that waits.
-func patiently(ctx context.Context, call func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+// withTimeout makes a call that waits, and ends it after waitLimit.
+func withTimeout(ctx context.Context, call func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, waitLimit)
 	defer cancel()
 	return call(ctx)
 }

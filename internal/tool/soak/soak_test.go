@@ -16,8 +16,8 @@ import (
 	"example.com/vkframe/internal/tool/soak"
 )
 
-// oneYear is enough frames for every season, and the Compact that follows them.
-const oneYear = 176
+// everyPhase is enough frames for every phase, and the Compact that follows them.
+const everyPhase = 176
 
 func TestSoakIsClean(t *testing.T) {
 	var seed uint64
@@ -43,7 +43,7 @@ func TestSoakReachesTheHardParts(t *testing.T) {
 	}
 	// One run nearly always does, but the goroutines' timing has a say.
 	for seed := uint64(1); seed <= 5 && len(missing) > 0; seed++ {
-		summary, err := soak.Run(t.Context(), gfxtest.New(t, gfxtest.Discrete()).Host(), soak.Options{Frames: oneYear, Seed: seed})
+		summary, err := soak.Run(t.Context(), gfxtest.New(t, gfxtest.Discrete()).Host(), soak.Options{Frames: everyPhase, Seed: seed})
 		require.NoError(t, err)
 		for topic, events := range missing {
 			missing[topic] = slices.DeleteFunc(events, func(what string) bool { return summary.Counts[topic][what] > 0 })

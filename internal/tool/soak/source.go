@@ -12,17 +12,17 @@ import (
 	"example.com/vkframe/gfx/vk"
 )
 
-// chooseSource has an order deliver data in one of the ways that there are.
-func (a *actor) chooseSource(r *resource, o *order, data []byte) {
+// chooseSource has an upload deliver data in one of the ways that there are.
+func (a *owner) chooseSource(r *resource, o *uploadPlan, data []byte) {
 	size := uint64(len(data))
-	kind := oneOf(a.dice, "Bytes", "Bytes", "Borrow", "Reader", "Fill")
+	kind := oneOf(a.random, "Bytes", "Bytes", "Borrow", "Reader", "Fill")
 	switch {
 	case a.oneIn(25):
-		kind, o.excuse = "failing readers", errBroken
-		o.From = gfx.Reader(&tripwire{data, a.Uint64N(o.part.size), func() error { return errBroken }}, size)
+		kind, o.expectedErr = "failing readers", errBroken
+		o.From = gfx.Reader(&interruptedReader{data, a.Uint64N(o.part.size), func() error { return errBroken }}, size)
 	case a.oneIn(50):
-		kind, o.excuse = "readers that release", gfx.ErrCanceled
-		o.From = gfx.Reader(&tripwire{data, a.Uint64N(o.part.size), func() error {
+		kind, o.expectedErr = "readers that release", gfx.ErrCanceled
+		o.From = gfx.Reader(&interruptedReader{data, a.Uint64N(o.part.size), func() error {
 			a.release(r)
 			return nil
 		}}, size)
@@ -44,21 +44,21 @@ func (a *actor) chooseSource(r *resource, o *order, data []byte) {
 
 var errBroken = errors.New("the reader broke on purpose")
 
-// tripwire is a reader that calls trip once it has given some bytes.
-type tripwire struct {
-	data  []byte
-	after uint64
-	trip  func() error
+// interruptedReader is a reader that calls interrupt once it has given some bytes.
+type interruptedReader struct {
+	data      []byte
+	after     uint64
+	interrupt func() error
 }
 
-func (t *tripwire) Read(p []byte) (int, error) {
-	if t.trip != nil && t.after == 0 {
-		if err := t.trip(); err != nil {
+func (t *interruptedReader) Read(p []byte) (int, error) {
+	if t.interrupt != nil && t.after == 0 {
+		if err := t.interrupt(); err != nil {
 			return 0, err
 		}
-		t.trip = nil
+		t.interrupt = nil
 	}
-	if t.trip != nil {
+	if t.interrupt != nil {
 		p = p[:min(uint64(len(p)), t.after)]
 	}
 	if len(t.data) == 0 {
@@ -69,8 +69,8 @@ func (t *tripwire) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// planPicture makes the order that of a picture, if its format and part allow one.
-func (a *actor) planPicture(t *texture, o *order) bool {
+// planPicture makes the upload that of a picture, if its format and part allow one.
+func (a *owner) planPicture(t *texture, o *uploadPlan) bool {
 	extent := o.Extent
 	if !o.part.boxed() {
 		extent = t.extent(o.Level)
@@ -102,10 +102,10 @@ func (a *actor) planPicture(t *texture, o *order) bool {
 	return true
 }
 
-// planMips makes the order one for generated mips, if it reaches the smallest level.
+// planMips makes the upload generate mips, if it reaches the smallest level.
 // Filters differ between devices, so the image gets one colour, of which each channel
 // is all zeros or all ones.
-func (a *actor) planMips(r *resource, o *order) bool {
+func (a *owner) planMips(r *resource, o *uploadPlan) bool {
 	t := r.texture
 	switch t.desc.Format {
 	case vk.FormatR8Unorm, vk.FormatR8G8Unorm, vk.FormatR8G8B8A8Unorm, vk.FormatB8G8R8A8Unorm:
@@ -117,7 +117,7 @@ func (a *actor) planMips(r *resource, o *order) bool {
 	}
 	texel := make([]byte, t.block.Bytes)
 	for i := range texel {
-		texel[i] = oneOf[byte](a.dice, 0, 0xff, 0xff)
+		texel[i] = oneOf[byte](a.random, 0, 0xff, 0xff)
 	}
 	o.data = bytes.Repeat(texel, int(o.part.size)/len(texel))
 	o.GenerateMips, o.Levels = true, 1

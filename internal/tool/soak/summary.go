@@ -57,15 +57,15 @@ func (s Summary) String() string {
 	return text.String()
 }
 
-// tally counts events by topic. Each goroutine has its own, since a shared one would
+// counters counts events by topic. Each goroutine has its own, since a shared one would
 // order them and hide races in the library.
-type tally map[string]map[string]uint64
+type counters map[string]map[string]uint64
 
-func (t *tally) count(topic, what string) { t.topic(topic)[what]++ }
+func (t *counters) count(topic, what string) { t.topic(topic)[what]++ }
 
-func (t *tally) topic(name string) map[string]uint64 {
+func (t *counters) topic(name string) map[string]uint64 {
 	if *t == nil {
-		*t = tally{}
+		*t = counters{}
 	}
 	if (*t)[name] == nil {
 		(*t)[name] = map[string]uint64{}
@@ -73,7 +73,7 @@ func (t *tally) topic(name string) map[string]uint64 {
 	return (*t)[name]
 }
 
-func (t *tally) add(other tally) {
+func (t *counters) add(other counters) {
 	for topic, counts := range other {
 		for what, n := range counts {
 			t.topic(topic)[what] += n
@@ -81,14 +81,14 @@ func (t *tally) add(other tally) {
 	}
 }
 
-// lockedTally is for rare events that have no goroutine of their own.
-type lockedTally struct {
-	mu    sync.Mutex
-	tally tally
+// lockedCounters is for rare events that have no goroutine of their own.
+type lockedCounters struct {
+	mu       sync.Mutex
+	counters counters
 }
 
-func (t *lockedTally) count(topic, what string) {
+func (t *lockedCounters) count(topic, what string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.tally.count(topic, what)
+	t.counters.count(topic, what)
 }

@@ -55,7 +55,7 @@ func (t *texture) levels(level, levels, layer, layers uint32) part {
 	return p
 }
 
-func (t *texture) anyLevels(d dice) part {
+func (t *texture) anyLevels(d random) part {
 	level, levels := span(d, t.desc.Levels)
 	layer, layers := span(d, t.desc.Layers)
 	return t.levels(level, levels, layer, layers)
@@ -63,7 +63,7 @@ func (t *texture) anyLevels(d dice) part {
 
 // anyBox returns a box in one level, with a row for each row of blocks. It is as
 // large as limit allows, and at least one row.
-func (t *texture) anyBox(d dice, limit uint64) part {
+func (t *texture) anyBox(d random, limit uint64) part {
 	level := uint32(d.size(uint64(t.desc.Levels)) - 1)
 	allColumns, allRows, allDepth := t.blocks(level)
 	x, columns := span(d, allColumns)
@@ -71,10 +71,10 @@ func (t *texture) anyBox(d dice, limit uint64) part {
 	z, depth := span(d, allDepth)
 	layer, layers := span(d, t.desc.Layers)
 
-	// Each row costs the model a stretch.
-	const mostRows = 256
+	// Each row costs the model a segment.
+	const maxRows = 256
 	rowBytes := uint64(columns * t.block.Bytes)
-	fit := uint32(max(min(limit/rowBytes, mostRows), 1))
+	fit := uint32(max(min(limit/rowBytes, maxRows), 1))
 	rows = min(rows, fit)
 	depth, layers = min(depth, fit/rows), min(layers, fit/rows)
 
@@ -106,7 +106,7 @@ func (p part) box() driver.ImageBox {
 func (t *texture) alignment() uint64 { return arith.LCM(uint64(t.block.Bytes), 4) }
 
 // dataFor returns bytes that a resource will hold unchanged.
-func (a *actor) dataFor(r *resource, size uint64) []byte {
+func (a *owner) dataFor(r *resource, size uint64) []byte {
 	if t := r.texture; t != nil && t.aspect == vk.ImageAspectDepth {
 		return a.cut(a.noise.depths, size)
 	}

@@ -9,20 +9,20 @@ import (
 	"example.com/vkframe/gfx/staging"
 )
 
-// order is an upload that is being put together.
-type order struct {
+// uploadPlan is an upload that is being put together.
+type uploadPlan struct {
 	gfx.ImageUpload // a buffer's takes From and Priority from here too
 	// The upload leaves data in part. Its rows are gap bytes apart in data.
 	part part
 	data []byte
 	gap  uint64
-	// excuse is the error that the call may give.
-	excuse error
+	// expectedErr is the error that the call may give.
+	expectedErr error
 }
 
-func (a *actor) upload(r *resource, p part) {
-	o := &order{part: p}
-	o.Priority = oneOf(a.dice, staging.Background, staging.Normal, staging.Normal, staging.High, staging.Urgent, staging.Urgent)
+func (a *owner) upload(r *resource, p part) {
+	o := &uploadPlan{part: p}
+	o.Priority = oneOf(a.random, staging.Background, staging.Normal, staging.Normal, staging.High, staging.Urgent, staging.Urgent)
 	if r.texture != nil {
 		a.planImage(r, o)
 	} else {
@@ -36,10 +36,10 @@ func (a *actor) upload(r *resource, p part) {
 	w := &write{ticket: ticket}
 	r.contents.put(o.part, o.data, o.gap, w)
 	if err != nil {
-		if !a.excused(err, o.excuse) {
+		if !a.expected(err, o.expectedErr) {
 			a.may(err, "upload to "+r.name)
 		}
-		a.lose(r, w)
+		a.markFailed(r, w)
 		return
 	}
 	r.uploads = append(r.uploads, w)
@@ -50,12 +50,12 @@ func (a *actor) upload(r *resource, p part) {
 	}
 }
 
-// excused reports whether an error was asked for, by the caller or by the run's end.
-func (a *actor) excused(err, excuse error) bool {
-	return excuse != nil && errors.Is(err, excuse) || a.stopping.Err() != nil && errors.Is(err, gfx.ErrCanceled)
+// expected reports whether an error was provoked on purpose, or by the run's end.
+func (a *owner) expected(err, expectedErr error) bool {
+	return expectedErr != nil && errors.Is(err, expectedErr) || a.stopping.Err() != nil && errors.Is(err, gfx.ErrCanceled)
 }
 
-func (a *actor) planImage(r *resource, o *order) {
+func (a *owner) planImage(r *resource, o *uploadPlan) {
 	t := r.texture
 	o.To, o.Region = t.Image, o.part.region
 	if t.writes++; t.writes == 1 {
@@ -79,7 +79,7 @@ func (a *actor) planImage(r *resource, o *order) {
 	a.chooseSource(r, o, o.data)
 }
 
-func (a *actor) send(r *resource, o *order) (ticket gfx.Ticket, err error) {
+func (a *owner) send(r *resource, o *uploadPlan) (ticket gfx.Ticket, err error) {
 	u := gfx.BufferUpload{To: r.target(), Offset: o.part.rows[0].at, From: o.From, Priority: o.Priority}
 	if !a.mayWait || a.oneIn(5) {
 		a.count("uploads", "by Upload")
@@ -92,7 +92,7 @@ func (a *actor) send(r *resource, o *order) (ticket gfx.Ticket, err error) {
 		return a.g.UploadBuffer(u)
 	}
 	a.count("uploads", "by Stream")
-	err = patiently(a.stopping, func(ctx context.Context) (err error) {
+	err = withTimeout(a.stopping, func(ctx context.Context) (err error) {
 		if r.texture != nil {
 			ticket, err = a.g.StreamImage(ctx, o.ImageUpload)
 		} else {
@@ -105,7 +105,7 @@ func (a *actor) send(r *resource, o *order) (ticket gfx.Ticket, err error) {
 
 // goesWithFrame reports whether an upload is promised to the next frame that is
 // submitted: it has room in the pool, and no limit can hold it back.
-func (a *actor) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool {
+func (a *owner) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool {
 	limited := priority != staging.Urgent && a.options.Staging.FrameLimit != noLimit
 	if limited && !a.oneIn(30) {
 		return false
@@ -120,20 +120,20 @@ func (a *actor) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool
 	return (!limited || a.may(a.g.SendTransfers(), "SendTransfers")) && ticket.Err() == nil
 }
 
-func (a *actor) cancel(w *write) {
-	w.certain, w.excuse = false, gfx.ErrCanceled
+func (a *owner) cancel(w *write) {
+	w.certain, w.expectedErr = false, gfx.ErrCanceled
 	w.ticket.Cancel()
 	a.count("uploads", "cancelled")
 }
 
-// lose gives up on a write. Pieces of it may still be in flight, until a frame that
-// has yet to begin is complete; one more may have begun than the run knows of.
-func (a *actor) lose(r *resource, w *write) {
+// markFailed forgets a write. Pieces of it may be in flight until the next frame is
+// complete. That can be two past run.frame, which is stored only after BeginFrame.
+func (a *owner) markFailed(r *resource, w *write) {
 	w.failed, r.lastUse = true, a.frame.Load()+2
 }
 
 // poll notes which of a resource's uploads have ended. It never waits.
-func (a *actor) poll(r *resource) {
+func (a *owner) poll(r *resource) {
 	r.uploads = slices.DeleteFunc(r.uploads, func(w *write) bool {
 		if w.ticket.Ready() {
 			w.certain = true
@@ -143,13 +143,13 @@ func (a *actor) poll(r *resource) {
 		switch {
 		case err == nil:
 			return false
-		case a.excused(err, w.excuse), r.released && errors.Is(err, gfx.ErrCanceled):
+		case a.expected(err, w.expectedErr), r.released && errors.Is(err, gfx.ErrCanceled):
 		case w.certain:
 			a.must(err, "a staged upload to "+r.name)
 		default:
 			a.may(err, "an upload to "+r.name)
 		}
-		a.lose(r, w)
+		a.markFailed(r, w)
 		return true
 	})
 }

@@ -6,11 +6,11 @@ import (
 	"example.com/vkframe/gfx"
 )
 
-// actor is a goroutine that owns resources: a lane or a loader.
-type actor struct {
+// owner is a goroutine that owns resources: a worker or a loader.
+type owner struct {
 	*run
-	dice
-	tally
+	random
+	counters
 	id int
 	// mayWait is set for a loader.
 	mayWait bool
@@ -25,27 +25,27 @@ type actor struct {
 	reused []byte // lent to uploads, and overwritten as soon as they return
 }
 
-// mostResources keeps a run of small ones from slowing the frames.
-const mostResources = 300
+// maxResources keeps a run of small ones from slowing the frames.
+const maxResources = 300
 
-func (r *run) newActor(seed uint64, id int) actor {
-	return actor{run: r, dice: newDice(seed, uint64(1+id)), id: id}
+func (r *run) newOwner(seed uint64, id int) owner {
+	return owner{run: r, random: newRandom(seed, uint64(1+id)), id: id}
 }
 
 // name returns a name that no other resource of the run has.
-func (a *actor) name(kind string) string {
+func (a *owner) name(kind string) string {
 	a.named++
 	return fmt.Sprintf("%s %d.%d", kind, a.id, a.named)
 }
 
 // data returns bytes to write.
-func (a *actor) data(size uint64) []byte { return a.cut(a.noise.bytes, size) }
+func (a *owner) data(size uint64) []byte { return a.cut(a.noise.bytes, size) }
 
 // anySize is mostly small, and now and then larger than the staging pool. Large ones
 // are common while the heaps are capped, so that memory does run out.
-func (a *actor) anySize() uint64 {
+func (a *owner) anySize() uint64 {
 	switch {
-	case a.oneIn(100), a.weather.Load().season == squeezed && a.oneIn(12):
+	case a.oneIn(100), a.phase.Load().kind == capped && a.oneIn(12):
 		return 1 + a.Uint64N(a.largest)
 	case a.oneIn(3):
 		return a.size(min(64*kib, a.largest))
@@ -54,8 +54,8 @@ func (a *actor) anySize() uint64 {
 }
 
 // create makes a resource and keeps it. It returns nil if memory is short.
-func (a *actor) create() *resource {
-	r := oneOf(a.dice, a.newBuffer, a.newBuffer, a.newImage, a.newImage, a.newSlice)()
+func (a *owner) create() *resource {
+	r := oneOf(a.random, a.newBuffer, a.newBuffer, a.newImage, a.newImage, a.newSlice)()
 	if r != nil {
 		a.adopt(r)
 		a.fill(r)
@@ -64,7 +64,7 @@ func (a *actor) create() *resource {
 }
 
 // fill gives a new resource its contents, or now and then leaves them undefined.
-func (a *actor) fill(r *resource) {
+func (a *owner) fill(r *resource) {
 	switch {
 	case a.oneIn(20):
 	case r.mapped && !a.oneIn(4):
@@ -74,14 +74,14 @@ func (a *actor) fill(r *resource) {
 	}
 }
 
-func (a *actor) adopt(r *resource) {
+func (a *owner) adopt(r *resource) {
 	a.resources = append(a.resources, r)
 	a.held += r.size
 }
 
-// disown takes a resource out of the actor's hands.
-func (a *actor) disown() *resource {
-	r := takeOne(a.dice, &a.resources)
+// takeResource takes a resource out of the owner's list.
+func (a *owner) takeResource() *resource {
+	r := takeOne(a.random, &a.resources)
 	a.held -= r.size
 	if a.pin.resource == r {
 		a.unpin()
@@ -90,7 +90,7 @@ func (a *actor) disown() *resource {
 }
 
 // change does something to a resource. Frames see it before their own commands.
-func (a *actor) change(r *resource) {
+func (a *owner) change(r *resource) {
 	a.poll(r)
 	if r.released {
 		return
@@ -103,19 +103,19 @@ func (a *actor) change(r *resource) {
 	case roll == 5 && r.owned != nil:
 		a.repin(r)
 	case roll == 6 && len(r.uploads) > 0:
-		a.cancel(oneOf(a.dice, r.uploads...))
+		a.cancel(oneOf(a.random, r.uploads...))
 	case roll < 16 && r.mapped && a.idle(r):
 		a.useMapping(r)
 	default:
-		a.upload(r, r.anyPart(a.dice))
+		a.upload(r, r.anyPart(a.random))
 	}
 }
 
-func (a *actor) releaseAll() {
+func (a *owner) releaseAll() {
 	for _, r := range a.readbacks {
 		r.Cancel()
 	}
 	for len(a.resources) > 0 {
-		a.release(a.disown())
+		a.release(a.takeResource())
 	}
 }

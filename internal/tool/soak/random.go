@@ -6,20 +6,20 @@ import (
 	"math/rand/v2"
 )
 
-// dice is one goroutine's source of chance.
-type dice struct{ *rand.Rand }
+// random is one goroutine's random number generator.
+type random struct{ *rand.Rand }
 
-func newDice(seed, stream uint64) dice { return dice{rand.New(rand.NewPCG(seed, stream))} }
+func newRandom(seed, stream uint64) random { return random{rand.New(rand.NewPCG(seed, stream))} }
 
-func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
+func (d random) oneIn(n int) bool { return d.IntN(n) == 0 }
 
 // size returns a number from 1 to most, with each power of two about as likely.
-func (d dice) size(most uint64) uint64 {
+func (d random) size(most uint64) uint64 {
 	return min(uint64(math.Pow(float64(most)+1, d.Float64())), most)
 }
 
 // span returns a range inside total, which is not zero. Half the time it is all of it.
-func span[T uint32 | uint64](d dice, total T) (first, count T) {
+func span[T uint32 | uint64](d random, total T) (first, count T) {
 	if d.oneIn(2) {
 		return 0, total
 	}
@@ -27,10 +27,10 @@ func span[T uint32 | uint64](d dice, total T) (first, count T) {
 	return first, 1 + T(d.Uint64N(uint64(total-first)))
 }
 
-func oneOf[T any](d dice, choices ...T) T { return choices[d.IntN(len(choices))] }
+func oneOf[T any](d random, choices ...T) T { return choices[d.IntN(len(choices))] }
 
 // takeOne removes a random element of a list that is not empty.
-func takeOne[T any](d dice, list *[]T) T {
+func takeOne[T any](d random, list *[]T) T {
 	s := *list
 	i, last := d.IntN(len(s)), len(s)-1
 	taken := s[i]
@@ -50,7 +50,7 @@ type noise struct {
 	depths []byte
 }
 
-func newNoise(d dice) noise {
+func newNoise(d random) noise {
 	n := noise{make([]byte, noiseSize), make([]byte, noiseSize)}
 	const eachByte = 0x0101010101010101
 	for i := 0; i < noiseSize; i += 8 {
@@ -62,7 +62,7 @@ func newNoise(d dice) noise {
 }
 
 // cut returns size bytes from anywhere in a table.
-func (d dice) cut(table []byte, size uint64) []byte {
+func (d random) cut(table []byte, size uint64) []byte {
 	at := d.Uint64N(uint64(len(table)) - size + 1)
 	return table[at : at+size : at+size]
 }

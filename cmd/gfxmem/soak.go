@@ -58,7 +58,7 @@ func (f soakFlags) run(ctx context.Context, stdout, stderr io.Writer) error {
 	layer := layerMessages{stop: stop, stderr: stderr}
 	opts := driver.OpenOptions{Device: f.device}
 	if f.validate {
-		opts.Validate = layer.add
+		opts.Validate, f.WholeBlocks = layer.add, true
 	}
 	device, err := driver.Open(opts)
 	if err != nil {

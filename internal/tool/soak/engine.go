@@ -22,7 +22,7 @@ type engine struct {
 	stopRecording func() error
 }
 
-func newEngine(ctx context.Context, host vk.Host, seed uint64) (*engine, error) {
+func newEngine(ctx context.Context, host vk.Host, opts Options) (*engine, error) {
 	if host.QueueLock == nil {
 		return nil, errors.New("the host has no QueueLock, which loaders need")
 	}
@@ -34,8 +34,10 @@ func newEngine(ctx context.Context, host vk.Host, seed uint64) (*engine, error) 
 	if err != nil {
 		return nil, err
 	}
+	seed := opts.Seed
 	d := newRandom(seed, 0)
 	r := &run{settings: drawSettings(d, budget), host: host, device: device, noise: newNoise(d), loaded: make(chan *resource, loaderCount)}
+	r.wholeBlocks = opts.WholeBlocks
 	r.options.Memory.Evict = r.evict
 	if r.g, err = gfx.Attach(host, r.options); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package soak
 import (
 	"fmt"
 	"math"
+	"math/bits"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
@@ -33,6 +34,9 @@ func (a *owner) newImage() *resource {
 		}
 		t.chooseFormat(a.random)
 		shape = t.chooseShape(a.random, a.anySize())
+		if a.wholeBlocks && t.block.Width > 1 {
+			t.keepWholeBlocks()
+		}
 		supported = a.chooseUse(t)
 	}
 	d := &t.desc
@@ -104,6 +108,17 @@ func (t *texture) chooseShape(d random, size uint64) (shape string) {
 		desc.Height = side(texels / float64(desc.Width))
 	}
 	return shape
+}
+
+// keepWholeBlocks shrinks a compressed image until each of its levels is whole blocks.
+func (t *texture) keepWholeBlocks() {
+	d := &t.desc
+	columns, rows := max(d.Width/t.block.Width, 1), max(d.Height/t.block.Height, 1)
+	if d.Levels == memory.AllLevels {
+		d.Levels = uint32(bits.Len32(min(columns, rows)))
+	}
+	halvings := d.Levels - 1
+	d.Width, d.Height = columns>>halvings<<halvings*t.block.Width, rows>>halvings<<halvings*t.block.Height
 }
 
 // chooseUse picks a usage, and so a resting layout. It reports whether the device can

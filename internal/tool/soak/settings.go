@@ -25,6 +25,7 @@ type settings struct {
 	options gfx.Options
 	// quota is the most that an owner's resources add up to, and largest bounds one.
 	quota, largest uint64
+	wholeBlocks    bool
 }
 
 // drawSettings keeps rings, pools and pages small, so that they wrap, fill and

@@ -17,6 +17,10 @@ import (
 type Options struct {
 	Frames uint64
 	Seed   uint64
+	// WholeBlocks leaves out compressed levels that end in part of a block. Validation
+	// layer 1.4.341 takes a copy to such a block to run on into the resource that was
+	// bound next, and reports a hazard that is not there.
+	WholeBlocks bool
 	// Progress, if set, is called after each frame.
 	Progress func(Progress)
 }
@@ -66,7 +70,7 @@ type run struct {
 // with the seed. If ctx ends, it checks the frames so far and returns the cause.
 // The summary is valid either way.
 func Run(ctx context.Context, host vk.Host, opts Options) (Summary, error) {
-	e, err := newEngine(ctx, host, opts.Seed)
+	e, err := newEngine(ctx, host, opts)
 	if err != nil {
 		return Summary{}, err
 	}

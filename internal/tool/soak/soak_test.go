@@ -23,7 +23,7 @@ func TestSoakIsClean(t *testing.T) {
 	var seed uint64
 	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
 		seed++
-		summary, err := soak.Run(t.Context(), host, soak.Options{Frames: 60, Seed: seed})
+		summary, err := soak.Run(t.Context(), host, soak.Options{Frames: 60, Seed: seed, WholeBlocks: host.Emulator == nil})
 		require.NoError(t, err)
 		assert.EqualValues(t, 60, summary.Frames)
 		assert.Greater(t, summary.Compared, uint64(4<<20))

@@ -9,7 +9,7 @@ require (
 
 require (
 	github.com/CannibalVox/cgoparam v1.1.1 // indirect
-	github.com/ebitengine/purego v0.11.3 // indirect
+	github.com/ebitengine/purego v0.9.1 // indirect
 	github.com/google/uuid v1.6.0 // indirect
 	github.com/pkg/errors v0.9.1 // indirect
 )

@@ -1,217 +1,336 @@
 package memory
 
 import (
-	"cmp"
-	"errors"
-	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"unsafe"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/record"
+	"example.com/vkframe/internal/lib/stack"
+	"example.com/vkframe/internal/lib/suballoc"
 )
 
-// Options configures an [Allocator]. The zero value gives good defaults.
-type Options struct {
-	// Growth sizes the pages of the allocator's own pools. By default they start
-	// at 8 MiB and double to 64 MiB, or to an eighth of a small heap. Pools of movable
-	// allocations size their pages by how fast they have been filling.
-	Growth Growth
-	// IdleFrames is how long an empty page is kept: 8 by default. A pool that has
-	// to fetch pages again soon after waits longer next time.
-	IdleFrames int
-	// MinSize is the least room that an allocation takes.
-	MinSize uint64
-	// MaxSize is the largest request accepted. The device's limit also holds.
-	MaxSize uint64
-	// DedicatedAbove is the size above which a request gets memory of its own:
-	// 64 MiB by default.
-	DedicatedAbove uint64
-	// Limits applies to each device-local heap. See also [Allocator.SetLimits].
-	Limits Limits
-	// HostLimit caps the CPU memory of [Allocator.AllocateOrHost]: 1 GiB by default.
-	HostLimit uint64
-	// Evict is called when a heap cannot supply size more bytes. It reports
-	// whether it freed anything, and is called again while that does not suffice,
-	// up to 16 times for each memory type. What it allocates itself evicts nothing.
-	//
-	// Under package gfx a release waits for the frames that have begun. Once size
-	// bytes wait in that way Evict is not called again, and the request goes on to
-	// other memory or fails: see [Error].Retiring.
-	Evict func(heap int, size uint64) bool
-	// Debug is the first setting of [Allocator.SetDebug].
-	Debug Debug
-	// Logger hears of pages, pressure and failures. By default nothing is logged.
-	Logger *slog.Logger
-}
-
-const (
-	defaultIdleFrames     = 8
-	defaultDedicatedAbove = 64 << 20
-	defaultHostLimit      = 1 << 30
-	maxMinSize            = 1 << 30 // so that the slack of a range fits in 32 bits
-)
+// Data structures
+//
+//	Allocator   one for each VkDevice. It has the pools and the budget tracker.
+//	Pool        pages of one memory type, and a sub-allocator that cuts them up.
+//	page        one VkDeviceMemory, mapped once. It is one region of the sub-allocator.
+//	range       part of a page. A 16-bit tag in its node says what it is; names and
+//	            other rare facts are in the pool's columns.
+//	Allocation  a pool and the handle of a range, which includes a generation.
+//
+// Invariants
+//
+//   - Every page is booked with the budget tracker before vkAllocateMemory, and stays
+//     booked until after vkFreeMemory.
+//   - A range is a live allocation or a placeholder. A placeholder holds bytes that are not
+//     free yet: the other end of a move, or an allocation whose resource is being destroyed.
+//     Statistics and handles do not see it.
+//   - A buffer or image is destroyed before its range can be used again.
+//   - A pool that has changed is in the work lists, so a frame visits no idle pool.
+//   - Every driver call is one that Close waits for: it is made between Allocator.enter
+//     and leave, or for a range that is marked busy, or for a page that is booked.
+//
+// Locks
+//
+// Pool.mu comes first, and only one pool is locked at a time. Under it, or alone, take one
+// of Allocator.mu, budgetTracker.mu and the recorder's lock, which never nest. No lock is held
+// during a driver call or a callback. A method whose name ends in Locked needs its
+// receiver's mu.
+//
+// Files, each of which calls only those above it
+//
+//	errors, request, options, stats_types, presets   what callers pass and get
+//	growth          page sizes, as plain arithmetic
+//	memtype         which memory types suit a request: a new rule goes here
+//	class           what keeps the default pools of one memory type apart
+//	metadata        tags, columns, and a request on its way through
+//	budget          the one check in front of vkAllocateMemory
+//	allocator       the structures below
+//	desc, pressure  checking and creating buffers and images; watchers
+//	retention, compaction   a pool's policy for its pages, and its state between plans
+//	ranges, page    one range, and one page
+//	debug, stats, allocation   looking at them
+//	pool            placing and freeing ranges in a pool
+//	route, fallback the general path: choosing a pool, and what to try when it is full
+//	allocate        the fast path, and the calls that allocate and free
+//	alias, custompool, plan, planner, evacuation   the rest of the API
+//	lifecycle, managed   New, NextFrame and Close, and what package gfx uses
+//
+// Creating a buffer goes createBuffer, newBuffer, allocateAndBind, allocate, and freeing it
+// goes Pool.free, destroyObjectsLocked.
 
 // Allocator hands out the memory of one device. Make one with [New]. It is safe
 // for concurrent use.
 type Allocator struct {
-	inside
+	private
 	device driver.Device
 	info   *driver.Info
 	opts   Options
 
-	// rankings serves the requests whose policy has no say in the memory type.
+	// rankings serves the requests whose policy does not affect the memory type.
 	rankings [intents]ranking
 	// defaults holds the allocator's own pools, by memory type and class.
 	defaults [][classes]atomic.Pointer[Pool]
-	express  [intents][kinds]expressRoute
-	lanes    lanes
-	host     *Pool
-	gate     gate
+	host     *Pool // CPU memory, for AllocateOrHost
+	budget   budgetTracker
 
-	// detours is not zero while something keeps requests off the shortest path.
-	detours atomic.Uint32
-	debug   atomic.Uint32
-	frame   atomic.Uint64
-	pools   atomic.Pointer[[]*Pool] // copied on write
-	rules   atomic.Pointer[[]Rule]
-	collect atomic.Pointer[collector]
+	// modes is zero unless something needs to see every request.
+	modes     atomic.Uint32
+	frame     atomic.Uint64
+	rules     atomic.Pointer[[]Rule]
+	collector atomic.Pointer[collector]
+	recorder  atomic.Pointer[record.Recorder]
+	// registry holds the pools of device memory, and some destroyed ones. It is only
+	// appended to or replaced, under mu, so readers need no lock.
+	registry atomic.Pointer[[]*Pool]
+	// work holds the head of each work list.
+	work [workLists]atomic.Pointer[Pool]
+	// lastPlan holds, for each plan list, the conditions that its pools were last planned under.
+	lastPlan [workLists]atomic.Uint64
+	live     [maxTypes]atomic.Uint64 // bytes by memory type, as pools last reported them
+	shards   shards
 
-	mu       sync.Mutex // taken last, after any pool's lock
-	lastPool uint64
-	recorder *recorder
-	timeline timeline
-	graves   graves
-	retired  []Counters // the totals of destroyed pools, by memory type
+	calls    atomic.Int64  // under way, between enter and leave
+	callsEnd chan struct{} // wakes Close when calls reaches zero
+	closeEnd chan struct{} // is closed once Close has freed everything
+
+	mu             sync.Mutex // guards the rest
+	lastPool       uint64
+	destroyedPools int        // in the registry
+	retired        []Counters // the totals of destroyed pools, by memory type
+	evicting       []uint64   // the goroutines that are in Options.Evict
+	tombstones     []tombstone
+	nextTombstone  int
 }
 
-type inside = door.Door[friend]
+type private = door.Door[managed]
 
-// The reasons for a detour.
+// The bits of Allocator.modes.
 const (
-	detourClosed = 1 << iota
-	detourDebug
-	detourRules
-	detourRecord
+	debugTrack = 1 << iota
+	debugGuards
+	debugFill
+	modeRules
+	modeRecording
+	modeClosed
+
+	debugModes = debugTrack | debugGuards | debugFill
 )
 
-// New returns an allocator for the engine's device. The host needs no queue.
-func New(host vk.Host, opts Options) (*Allocator, error) {
-	device, err := driver.Connect(host)
-	if err != nil {
-		return nil, fault.Invalid("%w", err)
-	}
-	info := device.Info()
-	opts.IdleFrames = cmp.Or(opts.IdleFrames, defaultIdleFrames)
-	opts.MaxSize = min(cmp.Or(opts.MaxSize, offset.MaxSize), offset.MaxSize, info.Limits.MaxAllocationSize)
-	opts.DedicatedAbove = min(cmp.Or(opts.DedicatedAbove, defaultDedicatedAbove), opts.MaxSize)
-	opts.HostLimit = cmp.Or(opts.HostLimit, defaultHostLimit)
-	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	if opts.IdleFrames < 0 || opts.MinSize > min(opts.MaxSize, maxMinSize) {
-		return nil, fault.Invalid("Options.IdleFrames is negative, or MinSize is above MaxSize or 1 GiB")
-	}
+// Pool is a set of pages of one memory type, cut up by one algorithm. Name it in
+// a request's [Policy], or in a [Rule]. It is safe for concurrent use.
+type Pool struct {
+	poolConfig
+	// A pool is destroyed once it takes no more allocations, and unregistered once its
+	// counters have been added to Allocator.retired.
+	destroyed, unregistered atomic.Bool
+	listed                  atomic.Uint32 // a bit for each work list that it is in now
+	nextIn                  [workLists]*Pool
 
-	a := &Allocator{
-		device: device, info: info, opts: opts,
-		defaults: make([][classes]atomic.Pointer[Pool], len(info.Types)),
-		retired:  make([]Counters, len(info.Types)),
-	}
-	a.inside = door.To(friend{a})
-	for intent := range a.rankings {
-		a.rankings[intent] = rank(info, &Request{Intent: Intent(intent)})
-	}
-	a.planExpress()
-	a.gate.init(a)
-	a.pools.Store(new([]*Pool))
-	a.host = newHostPool(a)
-	a.SetDebug(opts.Debug)
-	return a, nil
+	mu       sync.Mutex // guards the rest
+	lists    uint32     // a bit for each work list that a change puts it in
+	counts   poolCounts
+	recorder *record.Recorder
+	// tlsf is the sub-allocator of a TLSF pool, for calls that avoid the interface.
+	tlsf  offset.TLSF
+	space suballoc.Space
+	pages []*page // by region
+	columns
+	retention
+	compaction
+
+	busy       int       // ranges for which a driver call is under way
+	growing    bool      // a goroutine is obtaining a page that others can use
+	driverDone sync.Cond // signals a change in either
 }
 
-func (a *Allocator) closed() bool { return a.detours.Load()&detourClosed != 0 }
+// poolConfig is the part of a pool that never changes.
+type poolConfig struct {
+	a                *Allocator
+	number           uint64
+	name             string
+	isDefault        bool
+	memoryType, heap int
+	flags            vk.MemoryProperty
+	algorithm        Algorithm
+	// kind is what the pool holds. An allocation of another kind, if admitted,
+	// starts and ends on a multiple of granularity.
+	kind               Kind
+	granularity        uint64
+	minAlign, minSize  uint64
+	growth             Growth
+	pageSize           uint64 // if it is fixed
+	minPages, maxPages int
+	priority           float32
+	next               unsafe.Pointer
+	slots              *suballoc.Slots
+}
 
-// unobserved reports whether slots may come and go with no lock.
-func (a *Allocator) unobserved() bool { return a.detours.Load()&^detourRules == 0 }
+// retention is what a pool remembers to decide when its empty pages go back.
+type retention struct {
+	emptyPages int    // an upper bound on them
+	keepFrames uint64 // how long an empty page is kept
+	decays     uint64 // the halvings of keepFrames that have been considered
+	releasedAt uint64 // the frame at which an empty page last went back
+	allocRate  uint64 // the bytes allocated in a frame, as a moving average
+	madeBefore uint64 // the bytes allocated before this frame
+}
 
-func (a *Allocator) setDetour(reason uint32, on bool) {
-	if on {
-		a.detours.Or(reason)
-	} else {
-		a.detours.And(^reason)
+// compaction is what a pool remembers between plans.
+type compaction struct {
+	// settledAt holds, for each plan list, the threshold at which there is nothing to do, or zero.
+	settledAt       [workLists]float64
+	evacuating      int // pages
+	anyBlocked      bool
+	round           uint64
+	changes         uint64 // allocations and frees, at the last round
+	destinationPage *page  // obtained to hold what is left in the evacuating pages
+
+	// Scratch, so that a plan with no moves makes no garbage.
+	scratchRegions []offset.Region
+	scratchRanges  []offset.Range
+}
+
+// page is one VkDeviceMemory, or some CPU memory in its place.
+type page struct {
+	pool      *Pool
+	id        uint64
+	memory    vk.DeviceMemory
+	size      uint64
+	bytes     []byte // nil if it is not mapped
+	dedicated bool   // it holds one allocation, and goes when that does
+	exclusive bool   // it was allocated for one resource, and no other may be bound
+
+	// The pool's lock guards the rest.
+	emptySince uint64 // a frame
+	evacuating bool   // it takes no new allocations, and plans are emptying it
+	retryAt    uint64 // the round before which no plan tries to empty it again
+}
+
+// Allocation names a range of memory. It is a small value that may be copied and
+// compared. Once it is freed its methods return [ErrStale], as do those of the
+// zero value. They are safe for concurrent use, but nothing guards the bytes.
+type Allocation struct {
+	pool   *Pool
+	handle offset.Handle
+}
+
+// tombstone remembers a free, so that a later use of the allocation can say where it was.
+type tombstone struct {
+	Allocation
+	name  string
+	freed stack.Stack
+}
+
+// enter begins a call that may reach the driver or run a callback. Unless it fails, call
+// leave afterwards. Close waits for all such calls.
+func (a *Allocator) enter() error {
+	if a.closed() {
+		return errClosed
+	}
+	if a.calls.Add(1); a.closed() {
+		a.leave()
+		return errClosed
+	}
+	return nil
+}
+
+func (a *Allocator) leave() {
+	if a.calls.Add(-1) == 0 && a.closed() {
+		select {
+		case a.callsEnd <- struct{}{}:
+		default: // Close has yet to take the last signal
+		}
 	}
 }
 
-// allPools returns the pools of device memory. The slice never changes.
-func (a *Allocator) allPools() []*Pool { return *a.pools.Load() }
+func (a *Allocator) closed() bool      { return a.modes.Load()&modeClosed != 0 }
+func (a *Allocator) debugging() uint32 { return a.modes.Load() & debugModes }
 
-// everyPool adds the pool of CPU memory to allPools.
-func (a *Allocator) everyPool(yield func(*Pool) bool) {
-	for _, p := range a.allPools() {
-		if !yield(p) {
+// setModesLocked replaces the modes in a mask.
+func (a *Allocator) setModesLocked(mask, modes uint32) { a.modes.Store(a.modes.Load()&^mask | modes) }
+
+// pools yields the pools of device memory, oldest first.
+func (a *Allocator) pools(yield func(*Pool) bool) {
+	for _, p := range *a.registry.Load() {
+		if !p.unregistered.Load() && !yield(p) {
 			return
 		}
 	}
-	yield(a.host)
 }
 
-// NextFrame does the allocator's upkeep: it refreshes budgets, gives back pages
-// that have been idle, and reports changes in pressure. Package gfx calls it for
-// you. It takes no longer with more allocations.
-func (a *Allocator) NextFrame() {
-	if a.closed() {
-		return
-	}
-	frame := a.frame.Add(1)
-	a.lanes.nextFrame(frame)
-	var live [maxTypes]uint64
-	for _, p := range a.allPools() {
-		live[p.memoryType] += p.upkeep(frame)
-	}
-	total, watched := a.gate.refresh(&live)
-	total.Frame = frame
+// poolsAndHost adds the pool of CPU memory to pools.
+func (a *Allocator) poolsAndHost() []*Pool { return append(slices.Collect(a.pools), a.host) }
 
-	a.mu.Lock()
-	a.timeline.add(total)
-	rec := a.recorder
-	a.mu.Unlock()
-	if rec != nil {
-		rec.endFrame()
-	}
-	if watched {
-		a.gate.warn(anyHeap, 0)
+// A workList holds the pools that NextFrame or Plan has yet to look at. It is a lock-free
+// stack, linked through Pool.nextIn, which is only ever pushed to or taken whole.
+type workList int
+
+const (
+	upkeepList      workList = iota
+	planList                 // pools with movable allocations of the engine's
+	managedPlanList          // and of package gfx's
+	workLists       = iota
+)
+
+// changedLocked must follow every allocation and free.
+func (p *Pool) changedLocked() {
+	if p.listed.Load() != p.lists {
+		p.enlistAll(p.lists)
 	}
 }
 
-// Trim gives every empty page back to the driver now, except those that a pool's
-// MinPages keeps.
-func (a *Allocator) Trim() { a.trim(anyHeap) }
-
-func (a *Allocator) trim(heap int) (freed bool) {
-	for _, p := range a.allPools() {
-		if heap == anyHeap || heap == p.heap {
-			freed = p.trim() || freed
+func (p *Pool) enlistAll(lists uint32) {
+	for list := range workList(workLists) {
+		if lists>>list&1 != 0 {
+			p.enlist(list)
 		}
 	}
-	return freed
 }
 
-// Close frees all memory, and destroys the buffers and images made in it. The GPU
-// must have finished with them. Allocations that were still live are reported as
-// an [ErrLeak], grouped by the line that made them if [Debug].Track was on.
-func (a *Allocator) Close() error {
-	a.mu.Lock()
-	was := a.detours.Or(detourClosed)
-	a.mu.Unlock()
-	if was&detourClosed != 0 {
+func (p *Pool) enlist(list workList) {
+	if bit := uint32(1) << list; p.listed.Load()&bit != 0 || p.listed.Or(bit)&bit != 0 {
+		return
+	}
+	for head := &p.a.work[list]; ; {
+		if p.nextIn[list] = head.Load(); head.CompareAndSwap(p.nextIn[list], p) {
+			return
+		}
+	}
+}
+
+// takeWork empties a work list, and calls visit for each pool that was in it. The pools
+// for which it returns true are put back. It must run no callback, as a panic would lose the rest.
+func (a *Allocator) takeWork(list workList, visit func(*Pool) (again bool)) {
+	if a.work[list].Load() == nil {
+		return
+	}
+	for p := a.work[list].Swap(nil); p != nil; {
+		next := p.nextIn[list]
+		p.nextIn[list] = nil
+		p.listed.And(^(uint32(1) << list))
+		if !p.destroyed.Load() && visit(p) {
+			p.enlist(list)
+		}
+		p = next
+	}
+}
+
+func (p *Pool) isHost() bool { return p.memoryType < 0 }
+
+func (p *Pool) mappable() bool   { return p.flags&vk.MemoryPropertyHostVisible != 0 }
+func (p *Pool) incoherent() bool { return p.mappable() && p.flags&vk.MemoryPropertyHostCoherent == 0 }
+
+func (p *Pool) destroyedError() error {
+	if p.a.closed() {
 		return errClosed
 	}
-	var leaks leaks
-	var errs []error
-	for p := range a.everyPool {
-		errs = append(errs, p.shut(&leaks))
-	}
-	return errors.Join(append(errs, leaks.report())...)
+	return fault.Stale("pool %q was destroyed", p.name)
 }

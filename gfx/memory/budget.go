@@ -2,42 +2,74 @@ package memory
 
 import (
 	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
 
 	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 )
 
-// Without VK_EXT_memory_budget, this much of a heap is taken to be ours to use.
-const assumedBudgetTenths = 8
+// budgetTracker is the one check in front of vkAllocateMemory: every page is booked here
+// first, so no path can miss a budget or a limit.
+type budgetTracker struct {
+	device    driver.Device
+	info      *driver.Info
+	hostLimit uint64
 
-// Limits is the engine's own policy for a heap. Zero means none.
-type Limits struct {
-	// Cap is the most that the allocator will hold in the heap.
-	Cap uint64
-	// Reserve is the last part of the budget, which only a request with
-	// [Policy].Critical may use. Other requests then never exceed the budget.
-	Reserve uint64
+	mu       sync.Mutex // guards the rest
+	released sync.Cond  // signals that pages has reached zero
+	frame    uint64
+	pages    uint32 // held or being allocated
+	lastPage uint64
+	heaps    []heap
+	types    []peaks
+	total    peaks
+	host     peaks
+	reports  []driver.HeapBudget // nil while the driver is filling it
+	watchers []*watcher
+	timeline timeline
 }
 
-// heap is the gate's account of a memory heap.
+// heap is the tracker's account of a memory heap.
 type heap struct {
 	peaks
-	size, budget uint64
-	limits       Limits
-	ordered      uint64 // bytes that the driver is being asked for
-	others       uint64 // the rest of the process's usage, as last reported
-	starvedUntil uint64 // the frame until which a failed request counts as pressure
+	size, budget   uint64
+	limits         Limits
+	pending        uint64 // bytes that the driver is being asked for
+	others         uint64 // the rest of the process's usage, as last reported
+	freedSinceAsk  uint64 // bytes released since the driver was last asked for the budget
+	pressuredUntil uint64 // the frame until which a failed request counts as pressure
 }
 
-func (h *heap) state() Budget {
-	b := Budget{Size: h.size, Budget: h.budget, Usage: h.others + h.reserved + h.ordered}
-	if h.limits.Cap != 0 {
-		b.Budget = min(b.Budget, h.others+min(h.limits.Cap, h.size))
-	}
-	return b
+// peaks follows reserved bytes exactly, and live bytes once a frame.
+type peaks struct{ reserved, peakReserved, peakLive uint64 }
+
+func (p *peaks) add(size uint64) {
+	p.reserved += size
+	p.peakReserved = max(p.peakReserved, p.reserved)
 }
+
+// pageRequest asks the tracker for room for a page.
+type pageRequest struct {
+	memoryType             int // -1 for CPU memory
+	size                   uint64
+	withinBudget, critical bool
+}
+
+const (
+	anyHeap = -1
+	// Without VK_EXT_memory_budget, this much of a heap is taken to be ours to use.
+	assumedBudgetTenths = 8
+	// A heap is under pressure for this many frames after a request has failed in it.
+	failureFrames = 16
+)
 
 var (
+	errTooManyPages = fault.New(ErrOutOfMemory, "the device's maxMemoryAllocationCount is reached")
+	errPageTooLarge = fault.New(ErrOutOfMemory, "with its padding, it is above the device's maxMemoryAllocationSize")
 	errHeapFull     = fault.New(ErrOutOfMemory, "the heap is full")
 	errHeapTooSmall = fault.New(ErrOutOfMemory, "the whole heap is too small")
 	errCap          = fault.New(ErrOverBudget, "the heap's cap is reached")
@@ -45,9 +77,44 @@ var (
 	errBudget       = fault.New(ErrOverBudget, "the heap's budget is reached")
 )
 
-func (h *heap) admit(want pageOrder) error {
-	ours, b := h.reserved+h.ordered, h.state()
+func (t *budgetTracker) init(device driver.Device, opts *Options) {
+	info := device.Info()
+	t.device, t.info, t.hostLimit, t.released.L = device, info, opts.HostLimit, &t.mu
+	t.types = make([]peaks, len(info.Types))
+	t.reports = make([]driver.HeapBudget, len(info.Heaps))
+	for _, h := range info.Heaps {
+		state := heap{size: h.Size, budget: h.Size / 10 * assumedBudgetTenths}
+		if h.DeviceLocal {
+			state.limits = opts.Limits
+		}
+		t.heaps = append(t.heaps, state)
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.readBudgetsLocked()
+}
+
+func (h *heap) state() Budget {
+	b := Budget{Size: h.size, Budget: h.budget, Usage: h.others + h.reserved + h.pending}
+	if h.limits.Cap != 0 {
+		b.Budget = min(b.Budget, h.others+min(h.limits.Cap, h.size))
+	}
+	return b
+}
+
+func (t *budgetTracker) heapOfLocked(memoryType int) *heap {
+	return &t.heaps[t.info.Types[memoryType].Heap]
+}
+
+// admitLocked says why a page of device memory is not allowed now.
+func (t *budgetTracker) admitLocked(want pageRequest) error {
+	h := t.heapOfLocked(want.memoryType)
+	ours, b := h.reserved+h.pending, h.state()
 	switch {
+	case t.pages >= t.info.Limits.MaxAllocationCount:
+		return errTooManyPages
+	case want.size > t.info.Limits.MaxAllocationSize:
+		return errPageTooLarge
 	case h.limits.Cap != 0 && !arith.Within(ours, want.size, h.limits.Cap):
 		return errCap
 	case h.limits.Reserve != 0 && !want.critical && !arith.Within(b.Usage+want.size, h.limits.Reserve, b.Budget):
@@ -60,73 +127,181 @@ func (h *heap) admit(want pageOrder) error {
 	return nil
 }
 
-// askDriver reads the budgets, if the driver has any. The gate is locked, so that
-// the answer and our own account are of the same moment.
-func (g *gate) askDriver() {
-	if !g.a.info.Features.MemoryBudget {
+// book sets aside room for a page, and returns its ID. Call confirm once the driver has answered.
+func (t *budgetTracker) book(want pageRequest) (id uint64, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if want.memoryType < 0 {
+		if want.size > t.hostLimit-t.host.reserved {
+			return 0, fault.New(ErrOverBudget, "Options.HostLimit allows %v of CPU memory", fault.Bytes(t.hostLimit))
+		}
+		t.host.add(want.size)
+	} else {
+		if err := t.admitLocked(want); err != nil {
+			return 0, err
+		}
+		t.pages++
+		t.heapOfLocked(want.memoryType).pending += want.size
+	}
+	t.lastPage++
+	return t.lastPage, nil
+}
+
+// confirm turns a booking of device memory into reserved bytes, or cancels it.
+func (t *budgetTracker) confirm(want pageRequest, obtained bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	h := t.heapOfLocked(want.memoryType)
+	h.pending -= want.size
+	if !obtained {
+		t.pages--
 		return
 	}
-	g.a.device.HeapBudgets(g.reports)
-	for i, report := range g.reports {
-		h := &g.heaps[i]
+	h.add(want.size)
+	t.types[want.memoryType].add(want.size)
+	t.total.add(want.size)
+}
+
+// release follows vkFreeMemory.
+func (t *budgetTracker) release(memoryType int, size uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if memoryType < 0 {
+		t.host.reserved -= size
+		return
+	}
+	h := t.heapOfLocked(memoryType)
+	h.reserved -= size
+	h.freedSinceAsk += size
+	t.types[memoryType].reserved -= size
+	t.total.reserved -= size
+	if t.pages--; t.pages == 0 {
+		t.released.Broadcast()
+	}
+}
+
+// waitForRelease waits for the pages that other goroutines are giving back.
+func (t *budgetTracker) waitForRelease() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for t.pages != 0 {
+		t.released.Wait()
+	}
+}
+
+// neverFits says why a page would be refused even if its heap were empty.
+func (t *budgetTracker) neverFits(heap int, size uint64) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch h := &t.heaps[heap]; {
+	case size > t.info.Limits.MaxAllocationSize:
+		return errPageTooLarge
+	case size > h.size:
+		return errHeapTooSmall
+	case h.limits.Cap != 0 && size > h.limits.Cap:
+		return errCap
+	}
+	return nil
+}
+
+// pagesToSpare reports whether maxMemoryAllocationCount leaves room for optional pages.
+func (t *budgetTracker) pagesToSpare() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.pages < t.info.Limits.MaxAllocationCount/4*3
+}
+
+// fits reports whether a new page would be within budget.
+func (t *budgetTracker) fits(memoryType int, size uint64, critical bool) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.admitLocked(pageRequest{memoryType: memoryType, size: size, withinBudget: true, critical: critical}) == nil
+}
+
+func (t *budgetTracker) state(heap int) Budget {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.heaps[heap].state()
+}
+
+func (t *budgetTracker) setLimits(heap int, limits Limits) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.heaps[heap].limits = limits
+}
+
+// readBudgetsLocked asks the driver for its budgets, if it has any, with the lock released.
+func (t *budgetTracker) readBudgetsLocked() {
+	reports := t.reports
+	if !t.info.Features.MemoryBudget || reports == nil {
+		return
+	}
+	t.reports = nil
+	for i := range t.heaps {
+		t.heaps[i].freedSinceAsk = 0
+	}
+	t.mu.Unlock()
+	t.device.HeapBudgets(reports)
+	t.mu.Lock()
+	t.reports = reports
+	for i, report := range reports {
+		h := &t.heaps[i]
 		// Some drivers report a budget of zero, or one beyond the heap.
 		h.budget = min(cmp.Or(report.Budget, h.size/10*assumedBudgetTenths), h.size)
-		h.others = min(report.Usage-min(report.Usage, h.reserved), h.size)
+		// The report may include pages that came or went during the call.
+		ours := h.reserved + h.pending + h.freedSinceAsk
+		h.others = min(report.Usage-min(report.Usage, ours), h.size)
 	}
 }
 
-// refresh is the gate's part of a frame. It is given the live bytes by type.
-func (g *gate) refresh(live *[maxTypes]uint64) (now Sample, watched bool) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.askDriver()
+// nextFrame refreshes budgets and peaks, given the live bytes of each memory type. It
+// reports whether there are watchers.
+func (t *budgetTracker) nextFrame(frame uint64, live []atomic.Uint64) (watched bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.frame = max(t.frame, frame)
+	t.readBudgetsLocked()
 	var byHeap [maxTypes]uint64
 	var total uint64
-	for i, t := range g.a.info.Types {
-		g.types[i].peakLive = max(g.types[i].peakLive, live[i])
-		byHeap[t.Heap] += live[i]
-		total += live[i]
+	for i, memoryType := range t.info.Types {
+		bytes := live[i].Load()
+		t.types[i].peakLive = max(t.types[i].peakLive, bytes)
+		byHeap[memoryType.Heap] += bytes
+		total += bytes
 	}
-	for i := range g.heaps {
-		g.heaps[i].peakLive = max(g.heaps[i].peakLive, byHeap[i])
+	for i := range t.heaps {
+		t.heaps[i].peakLive = max(t.heaps[i].peakLive, byHeap[i])
 	}
-	g.total.peakLive = max(g.total.peakLive, total)
-	return Sample{Live: total, Reserved: g.total.reserved}, len(g.watchers) > 0
+	t.total.peakLive = max(t.total.peakLive, total)
+	t.timeline.add(Sample{Frame: frame, Live: total, Reserved: t.total.reserved})
+	return len(t.watchers) > 0
 }
 
-func (g *gate) budget(heap int) Budget {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.heaps[heap].state()
+// timeline keeps samples of the allocator's whole life. When it is full it drops
+// every other one, and samples half as often.
+type timeline struct {
+	samples []Sample
+	halved  uint
 }
 
-func (g *gate) starved(heap int) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	const memory = 16 // frames
-	g.heaps[heap].starvedUntil = g.a.frame.Load() + memory
-}
+const maxSamples = 512
 
-// pressed reports whether a heap is short of room, so that plans work harder.
-func (g *gate) pressed(heap int) bool {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	h := &g.heaps[heap]
-	return g.a.frame.Load() < h.starvedUntil || share(h.state()) >= defaultThresholds.Moderate
-}
-
-func share(b Budget) float64 { return float64(b.Usage) / float64(max(b.Budget, 1)) }
-
-// SetLimits replaces the limits of a heap. Memory already held stays.
-func (a *Allocator) SetLimits(heap int, limits Limits) error {
-	if a.closed() {
-		return errClosed
+func (t *timeline) add(s Sample) {
+	if s.Frame&(1<<t.halved-1) != 0 {
+		return
 	}
-	if heap < 0 || heap >= len(a.info.Heaps) {
-		return fault.Invalid("there is no heap %d: the device has %d", heap, len(a.info.Heaps))
+	if t.samples == nil {
+		t.samples = make([]Sample, 0, maxSamples)
 	}
-	a.gate.mu.Lock()
-	defer a.gate.mu.Unlock()
-	a.gate.heaps[heap].limits = limits
-	return nil
+	s.Time = time.Now()
+	if t.samples = append(t.samples, s); len(t.samples) == maxSamples {
+		t.halved++
+		t.samples = slices.DeleteFunc(t.samples, func(s Sample) bool { return s.Frame&(1<<t.halved-1) != 0 })
+	}
+}
+
+type watcher struct {
+	Thresholds
+	notify func(Pressure)
+	levels []PressureLevel // by heap
 }

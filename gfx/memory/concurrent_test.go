@@ -17,8 +17,8 @@ import (
 	"example.com/vkframe/internal/tool/trace"
 )
 
-// meanwhile runs each task on a goroutine of its own, and repeats chore until all end.
-func meanwhile(chore func(), tasks ...func()) {
+// meanwhile runs each task on a goroutine of its own, and repeats background until all end.
+func meanwhile(background func(), tasks ...func()) {
 	var working, all sync.WaitGroup
 	var done atomic.Bool
 	for _, task := range tasks {
@@ -26,7 +26,7 @@ func meanwhile(chore func(), tasks ...func()) {
 	}
 	all.Go(func() {
 		for ; !done.Load(); runtime.Gosched() {
-			chore()
+			background()
 		}
 	})
 	working.Wait()

@@ -177,10 +177,10 @@ func TestNamesReachDebuggers(t *testing.T) {
 	d.Name, d.Pool = "grass", r.pool(memory.ImagePool("level"))
 	image, pooled := r.image(d)
 	buffer, alone := r.buffer(memory.StorageBuffer("particles", KiB))
-	d.Name = "twin"
+	d.Name = "alias"
 	alias, err := pooled.CreateImage(0, d)
 	require.NoError(t, err)
-	assert.Equal(t, []string{"grass", "twin", "level", "particles", "particles"}, []string{
+	assert.Equal(t, []string{"grass", "alias", "level", "particles", "particles"}, []string{
 		nameOf(r.gpu.Image(image)), nameOf(r.gpu.Image(alias)), r.page(pooled).Name, nameOf(r.gpu.Buffer(buffer)), r.page(alone).Name,
 	})
 	require.NoError(t, alone.SetName("sparks"))

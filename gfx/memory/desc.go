@@ -67,6 +67,27 @@ type ImageDesc struct {
 // AllLevels asks for a whole chain of mip levels.
 const AllLevels = ^uint32(0)
 
+// newBuffer checks a description and creates the buffer. The caller has called enter.
+func (a *Allocator) newBuffer(d *BufferDesc) (object, driver.Requirements, error) {
+	if err := a.checkBuffer(d); err != nil {
+		return object{}, driver.Requirements{}, err
+	}
+	buffer, needs, err := a.device.CreateBuffer(driver.BufferInfo{
+		Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext,
+	})
+	return object{handle: uint64(buffer)}, needs, fault.Driver("vkCreateBuffer", err)
+}
+
+// newImage is newBuffer for an image.
+func (a *Allocator) newImage(d *ImageDesc) (object, driver.Requirements, error) {
+	info, err := a.imageInfo(d)
+	if err != nil {
+		return object{}, driver.Requirements{}, err
+	}
+	image, needs, err := a.device.CreateImage(info)
+	return object{uint64(image), true}, needs, fault.Driver("vkCreateImage", err)
+}
+
 func (a *Allocator) checkBuffer(d *BufferDesc) error {
 	const sparse = vk.BufferCreateSparseBinding | vk.BufferCreateSparseResidency | vk.BufferCreateSparseAliased
 	var wrong string
@@ -152,7 +173,7 @@ func chainLength(e vk.Extent) uint32 { return uint32(bits.Len32(max(e.Width, e.H
 // imageInfo applies the rules of VkImageCreateInfo, which drivers do not check.
 func (a *Allocator) imageInfo(d *ImageDesc) (driver.ImageInfo, error) {
 	info := d.info()
-	wrong := a.imageFault(d, &info)
+	wrong := a.imageProblem(d, &info)
 	if wrong != "" {
 		return info, fault.Invalid("image %q: %s", d.Name, wrong)
 	}
@@ -170,7 +191,7 @@ func (a *Allocator) imageInfo(d *ImageDesc) (driver.ImageInfo, error) {
 	return info, nil
 }
 
-func (a *Allocator) imageFault(d *ImageDesc, info *driver.ImageInfo) string {
+func (a *Allocator) imageProblem(d *ImageDesc, info *driver.ImageInfo) string {
 	const (
 		unsupported = vk.ImageCreateSparseBinding | vk.ImageCreateSparseResidency | vk.ImageCreateSparseAliased |
 			vk.ImageCreateDisjoint | vk.ImageCreateSplitInstanceBindRegions

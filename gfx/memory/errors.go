@@ -67,3 +67,5 @@ func (e *Error) Unwrap() error { return e.Err }
 func label(name string) string { return fault.Label(name, "allocation") }
 
 var errClosed = fault.New(ErrClosed, "the allocator cannot be used after Close")
+
+var errNeverMade = fault.Stale("the allocation is the zero value")

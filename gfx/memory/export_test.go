@@ -1,9 +1,7 @@
 package memory
 
-// WhileLocked runs f with a pool's locks held, so that it hangs if it needs one.
+// WhileLocked runs f with a pool's lock held, so that it hangs if it needs that.
 func WhileLocked(p *Pool, f func()) {
-	p.growing.Lock()
-	defer p.growing.Unlock()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	f()
@@ -13,6 +11,6 @@ func WhileLocked(p *Pool, f func()) {
 func PoolOf(al Allocation) *Pool { return al.pool }
 
 // Waits counts the requests that have found a default pool locked in this frame.
-func Waits(a *Allocator) uint32 { return a.lanes.waits.Load() }
+func Waits(a *Allocator) uint32 { return a.shards.waits.Load() }
 
-const LaneFrames = laneFrames
+const ShardFrames = shardFrames

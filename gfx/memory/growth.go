@@ -76,19 +76,19 @@ func wholeRequests(size, need uint64) uint64 {
 	return max((size+need/2)/need, 1) * need
 }
 
-// pace is how a pool has been used lately.
-type pace struct {
-	flow uint64 // bytes allocated in a frame
-	free uint64 // in its pages
-	peak uint64 // the most that it has reserved
+// poolActivity is how a pool has been used lately.
+type poolActivity struct {
+	allocRate uint64 // bytes allocated in a frame
+	free      uint64 // in its pages
+	peak      uint64 // the most that it has reserved
 }
 
 // nextPage is the default growth of a pool that plans compact. There the unused
 // end of the newest page is most of the waste, so pages are only as large as keeps
 // the driver's calls rare.
-func (p pace) nextPage(s PoolState) uint64 {
+func (p poolActivity) nextPage(s PoolState) uint64 {
 	const (
-		// A page lasts this many frames of flow.
+		// A page lasts this many frames of allocations.
 		framesPerPage = 4
 		// A slow pool still grows by this part of itself, which bounds its pages.
 		slowStep = 8
@@ -96,11 +96,11 @@ func (p pace) nextPage(s PoolState) uint64 {
 		burstStep = 2
 		// A pool whose peak is many typical pages may take this part of it at once.
 		fastStep = 16
-		// A pool with this part free is short of one long range, and not of bytes. A
-		// page that just holds the request is soon empty again, or serves the next.
+		// A pool with this part free lacks a long range and not bytes, so it gets a small
+		// page, which is soon empty again or serves the next such request.
 		fragmentedAt, fragmentedStep = 32, 48
 	)
-	size := max(framesPerPage*p.flow, s.Reserved/slowStep, 2*s.Need)
+	size := max(framesPerPage*p.allocRate, s.Reserved/slowStep, 2*s.Need)
 	size = min(size, max(s.Reserved/burstStep, 2*s.Need), max(typicalPage, p.peak/fastStep))
 	if p.free > max(2*s.Need, s.Reserved/fragmentedAt) {
 		size = min(size, s.Reserved/fragmentedStep)

@@ -1,8 +1,6 @@
 package memory
 
 import (
-	"cmp"
-	"math"
 	"time"
 
 	"example.com/vkframe/gfx/offset"
@@ -59,53 +57,18 @@ type Move struct {
 //
 // A Plan is not safe for concurrent use. A nil Plan is an empty one.
 type Plan struct {
-	moves []Move
-	ends  []end
-	frees uint64
+	moves  []Move
+	states []moveState
+	frees  uint64
 }
 
-// end is the range at the other end of a move: the destination, and after the
-// switch the source.
-type end struct {
-	pool           *Pool
-	own, other     offset.Handle
-	switched, over bool
-}
-
-// Plan chooses moves that would empty pages, those that free most for least
-// first. Only movable allocations that share a page of a TLSF pool are moved,
-// never the resources of package buffers. It may allocate a page, within budget,
-// to replace larger ones. It returns nil, quickly, if no move is worth making.
-func (a *Allocator) Plan(opts PlanOptions) (*Plan, error) { return a.plan(opts, 0) }
-
-func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
-	switch {
-	case a.closed():
-		return nil, errClosed
-	case opts.MaxMoves < 0 || opts.MaxTime < 0 || !(opts.Threshold >= 0 && opts.Threshold <= 1):
-		return nil, fault.Invalid("a plan's limits cannot be negative, and its Threshold is at most 1")
-	case opts.Pool != nil && opts.Pool.a != a:
-		return nil, fault.Invalid("the plan's pool is of another allocator")
-	case opts.Pool != nil && opts.Pool.dead.Load():
-		return nil, opts.Pool.gone()
-	}
-	b := planner{owner: owner, thorough: opts.Thorough, threshold: cmp.Or(opts.Threshold, defaultThreshold)}
-	b.maxBytes, b.maxMoves = opts.MaxBytes, cmp.Or(opts.MaxMoves, defaultPlanMoves)
-	if opts.Thorough {
-		b.maxBytes, b.maxMoves = cmp.Or(opts.MaxBytes, math.MaxUint64), cmp.Or(opts.MaxMoves, math.MaxInt)
-	}
-	if opts.MaxTime != 0 {
-		b.deadline = time.Now().Add(opts.MaxTime)
-	}
-	// Starting at a different pool each time lets none starve the rest.
-	pools := a.allPools()
-	first := int(a.frame.Load() % uint64(max(len(pools), 1)))
-	for i := range pools {
-		if p := pools[(first+i)%len(pools)]; opts.Pool == nil || opts.Pool == p {
-			b.visit(p)
-		}
-	}
-	return b.plan, nil
+// moveState is the private part of a move.
+type moveState struct {
+	pool       *Pool
+	allocation offset.Handle
+	// placeholder holds the destination, and after the switch the source.
+	placeholder     offset.Handle
+	switched, ended bool
 }
 
 // Moves returns the moves. The slice is the plan's own.
@@ -126,13 +89,13 @@ func (p *Plan) Frees() uint64 {
 	return p.frees
 }
 
-// open returns move i if it has been neither switched nor ended.
-func (p *Plan) open(i int) (*end, error) {
+// pending returns move i if it has been neither switched nor ended.
+func (p *Plan) pending(i int) (*moveState, error) {
 	if i < 0 || i >= len(p.Moves()) {
 		return nil, fault.Invalid("the plan has %d moves, and no move %d", len(p.Moves()), i)
 	}
-	if e := &p.ends[i]; !e.switched && !e.over {
-		return e, nil
+	if s := &p.states[i]; !s.switched && !s.ended {
+		return s, nil
 	}
 	return nil, fault.Stale("move %d was switched, skipped or ended already", i)
 }
@@ -140,9 +103,9 @@ func (p *Plan) open(i int) (*end, error) {
 // Skip drops move i, and frees its destination at once. Since its page cannot be
 // emptied now, the next few plans leave that page alone.
 func (p *Plan) Skip(i int) error {
-	_, err := p.open(i)
+	_, err := p.pending(i)
 	if err == nil {
-		p.finish(i, true)
+		releasePages(p.endMove(i, true, nil)...)
 	}
 	return err
 }
@@ -151,56 +114,58 @@ func (p *Plan) Skip(i int) error {
 // destination. The allocation owns it from the switch, and Commit destroys the old
 // one if the allocation owned that. If the move is dropped, the new one goes.
 func (p *Plan) CreateBuffer(i int, d BufferDesc) (vk.Buffer, error) {
-	e, err := p.open(i)
-	if err != nil {
-		return 0, err
-	}
-	obj, needs, err := e.pool.a.newBuffer(&d)
-	if err == nil {
-		obj, err = e.furnish(p.moves[i].Size, obj, needs, KindBuffer)
-	}
-	return vk.Buffer(obj.handle), err
+	handle, err := p.recreate(i, &d)
+	return vk.Buffer(handle), err
 }
 
 // CreateImage is CreateBuffer for an image. Fill it with image copies: the bytes of
 // an optimal image mean nothing in another place.
 func (p *Plan) CreateImage(i int, d ImageDesc) (vk.Image, error) {
-	e, err := p.open(i)
+	handle, err := p.recreate(i, &d)
+	return vk.Image(handle), err
+}
+
+func (p *Plan) recreate(i int, d description) (handle uint64, err error) {
+	s, err := p.pending(i)
 	if err != nil {
 		return 0, err
 	}
-	obj, needs, err := e.pool.a.newImage(&d)
-	if err == nil {
-		obj, err = e.furnish(p.moves[i].Size, obj, needs, d.request().Kind)
+	a := s.pool.a
+	if err := a.enter(); err != nil {
+		return 0, err
 	}
-	return vk.Image(obj.handle), err
+	defer a.leave()
+	obj, needs, r, err := a.newObject(d)
+	if err != nil {
+		return 0, err
+	}
+	if err := s.bindDestination(p.moves[i].Size, obj, needs, r.Kind); err != nil {
+		obj.destroy(a.device)
+		return 0, err
+	}
+	return obj.handle, nil
 }
 
-func (e *end) furnish(size uint64, obj object, needs driver.Requirements, kind Kind) (object, error) {
-	p := e.pool
+func (s *moveState) bindDestination(size uint64, obj object, needs driver.Requirements, kind Kind) error {
+	p := s.pool
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	r, held := p.tlsf.Lookup(e.other)
-	t := p.tagOf(e.other)
-	var err error
-	switch {
-	case !held:
-		err = p.gone()
-	case t&tagOwned != 0 || t.kind() != kind:
-		err = fault.Invalid("the destination has a resource already, or is for a %v and not a %v", t.kind(), kind)
-	default:
-		err = p.bindIn(r, t, size, obj, needs, kind, 0)
+	r, t, held := p.findIdleLocked(s.placeholder)
+	if !held {
+		return p.destroyedError()
 	}
-	if err != nil {
-		obj.destroy(p.a.device)
-		return object{}, err
+	if t&tagOwned != 0 || t.kind() != kind {
+		return fault.Invalid("the destination has a resource already, or is for a %v and not a %v", t.kind(), kind)
 	}
-	p.objects.set(e.other, obj.handle)
-	p.setTag(e.other, t|tagOwned)
-	if name := p.names.get(e.own); name != "" && p.a.debugging()&debugTrack != 0 {
-		obj.label(p.a.device, name)
+	if err := p.checkBindLocked(r, t, size, needs, kind, 0); err != nil {
+		return err
 	}
-	return obj, nil
+	if err := p.bindLocked(r, t, 0, obj, p.names.get(s.allocation)); err != nil {
+		return err
+	}
+	p.objects.set(s.placeholder, obj.handle)
+	p.setTagLocked(s.placeholder, t|tagOwned)
+	return nil
 }
 
 // Switch makes each allocation point to its new place, and keeps the old places
@@ -208,31 +173,31 @@ func (e *end) furnish(size uint64, obj object, needs driver.Requirements, kind K
 // still read the old places. Moves cannot be skipped or abandoned afterwards.
 func (p *Plan) Switch() {
 	for i := range p.Moves() {
-		p.switchOver(i)
+		p.switchMove(i)
 	}
 }
 
-// switchOver reports whether move i has now happened.
-func (p *Plan) switchOver(i int) bool {
-	e, m := &p.ends[i], &p.moves[i]
-	if e.switched || e.over {
+// switchMove reports whether move i has now happened.
+func (p *Plan) switchMove(i int) bool {
+	s, m := &p.states[i], &p.moves[i]
+	if s.switched || s.ended {
 		return !m.Dropped
 	}
-	pool := e.pool
+	pool := s.pool
 	pool.mu.Lock()
 	defer pool.mu.Unlock()
-	e.switched = true
-	r, t, live := pool.lookup(e.own)
-	if m.Dropped = !live || !t.free(); m.Dropped {
+	s.switched = true
+	r, t, held := pool.findIdleLocked(s.allocation)
+	if m.Dropped = !held || !t.canMove() || pool.destroyed.Load(); m.Dropped {
 		return false
 	}
-	// Resources are bound to places, so they change hands.
-	other := pool.tagOf(e.other)
-	_ = pool.tlsf.Swap(e.own, e.other) // both are held
-	pool.objects.swap(e.own, e.other)
-	pool.setTag(e.own, t&^tagOwned|other&tagOwned)
-	pool.setTag(e.other, other&^tagOwned|t&tagOwned)
-	pool.tally.moved += pool.sizeOf(r, t)
+	// A resource stays with the place that it is bound to, so the two ranges trade resources.
+	other := pool.tagOfLocked(s.placeholder)
+	_ = pool.tlsf.Swap(s.allocation, s.placeholder) // both are held
+	pool.objects.swap(s.allocation, s.placeholder)
+	pool.setTagLocked(s.allocation, t&^tagOwned|other&tagOwned)
+	pool.setTagLocked(s.placeholder, other&^tagOwned|t&tagOwned)
+	pool.counts.moved += pool.sizeOfLocked(r, t)
 	return true
 }
 
@@ -240,44 +205,64 @@ func (p *Plan) switchOver(i int) bool {
 // must have finished with them. Later calls do nothing.
 func (p *Plan) Commit() {
 	p.Switch()
-	p.Abandon()
+	p.endMoves()
 }
 
 // Abandon frees the destinations and leaves everything where it was. After Switch
 // it is the same as Commit.
-func (p *Plan) Abandon() {
+func (p *Plan) Abandon() { p.endMoves() }
+
+func (p *Plan) endMoves() {
+	var pages []*page
 	for i := range p.Moves() {
-		p.finish(i, false)
+		pages = p.endMove(i, false, pages)
 	}
+	releasePages(pages...)
 }
 
-// finish frees the other end of move i, and the allocation if it was freed meanwhile.
-func (p *Plan) finish(i int, skipped bool) {
-	e, m := &p.ends[i], &p.moves[i]
-	if e.over {
-		return
+// endMove frees the placeholder of move i, and the allocation's range if it was freed
+// meanwhile. It appends the pages that the caller must release.
+func (p *Plan) endMove(i int, skipped bool, pages []*page) []*page {
+	s, m := &p.states[i], &p.moves[i]
+	if s.ended {
+		return pages
 	}
-	e.over, m.Dropped = true, m.Dropped || !e.switched
-	pool := e.pool
-	var pages [2]*page
+	s.ended, m.Dropped = true, m.Dropped || !s.switched
+	pool := s.pool
 	pool.mu.Lock()
-	if r, held := pool.tlsf.Lookup(e.own); held { // Close may have taken it
-		other, _ := pool.tlsf.Lookup(e.other)
-		pages[0] = pool.remove(other, pool.tagOf(e.other))
-		if t := pool.tagOf(e.own); t.ghost() {
-			pages[1] = pool.remove(r, t)
-		} else if pool.setTag(e.own, t&^tagMoving); m.Dropped {
-			pool.setDraining(regionOf(r), false)
+	defer pool.mu.Unlock()
+	for _, h := range [...]offset.Handle{s.placeholder, s.allocation} {
+		switch r, t, held := pool.findIdleLocked(h); {
+		case !held: // Close has taken it
+		case t.placeholder():
+			if pg := pool.removeLocked(r, t); pg != nil {
+				pages = append(pages, pg)
+			}
+		default:
+			if pool.setTagLocked(h, t&^tagMoving); m.Dropped {
+				pool.setEvacuatingLocked(regionOf(r), false)
+			}
 			if skipped {
-				pool.postpone(regionOf(r))
+				pool.postponeLocked(regionOf(r))
 			}
 		}
-		pool.lookAgain()
 	}
-	pool.mu.Unlock()
-	for _, pg := range pages {
-		if pg != nil {
-			pool.a.gate.release(pool, pg)
+	pool.replanLocked()
+	return pages
+}
+
+// poisonDestinations gives each destination the fill and guard that its allocation has.
+func (p *Plan) poisonDestinations() {
+	for i, s := range p.states {
+		pool := s.pool
+		pool.mu.Lock()
+		if h := pool.histories.get(s.allocation); h != nil {
+			r, t, _ := pool.findIdleLocked(s.placeholder)
+			m := pool.mappingLocked(r)
+			pool.unlockForDriver(r.Handle, t)
+			m.poisonNew(p.moves[i].Size, h)
+			pool.relock(r.Handle, t)
 		}
+		pool.mu.Unlock()
 	}
 }

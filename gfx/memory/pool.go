@@ -1,96 +1,26 @@
 package memory
 
 import (
-	"slices"
-	"sync"
-	"sync/atomic"
-	"unsafe"
+	"cmp"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 )
 
-// Pool is a set of pages of one memory type, cut up by one algorithm. Name it in
-// a request's [Policy], or in a [Rule]. It is safe for concurrent use.
-type Pool struct {
-	poolConfig
-
-	mu       sync.Mutex
-	tally    tally
-	recorder *recorder
-	// tlsf is the space of a TLSF pool. It is called directly where time counts.
-	tlsf  offset.TLSF
-	space space
-	pages []*page // by region
-	columns
-	compaction
-
-	empties    int    // no fewer than the empty pages
-	patience   uint64 // the frames that an empty page is kept
-	releasedAt uint64 // the frame at which an idle page last went back
-	dead       atomic.Bool
-
-	growing sync.Mutex // taken before mu
-}
-
-// poolConfig is the part of a pool that never changes.
-type poolConfig struct {
-	a                *Allocator
-	number           uint64
-	name             string
-	builtin          bool
-	memoryType, heap int
-	flags            vk.MemoryProperty
-	algorithm        Algorithm
-	// kind is what the pool holds. An allocation of another kind, if admitted,
-	// starts and ends on a multiple of granule.
-	kind               Kind
-	granule            uint64
-	minAlign, minSize  uint64
-	growth             Growth
-	pageSize           uint64 // if it is fixed
-	minPages, maxPages int
-	priority           float32
-	next               unsafe.Pointer
-	slots              *slotSpace
-}
-
-// tally holds a pool's counters. A plan's ghosts are in none of them.
-type tally struct {
-	live, peakLive         uint64
-	made, freed, madeBytes uint64
-	reserved, peakReserved uint64
-	pages                  int
-	obtained, moved        uint64
-}
-
-func (t *tally) allocated(size uint64) {
-	t.made++
-	t.madeBytes += size
-	t.live += size
-	t.peakLive = max(t.peakLive, t.live)
-}
-
-func (t *tally) released(size uint64) {
-	t.freed++
-	t.live -= size
-}
-
-func (p *Pool) isHost() bool { return p.memoryType < 0 }
-
-func (p *Pool) mappable() bool   { return p.flags&vk.MemoryPropertyHostVisible != 0 }
-func (p *Pool) incoherent() bool { return p.mappable() && p.flags&vk.MemoryPropertyHostCoherent == 0 }
-
-// newPool returns a TLSF pool that mixes all kinds.
+// newPool returns a TLSF pool that mixes all kinds. Memory type -1 is CPU memory.
 func newPool(a *Allocator, memoryType int) *Pool {
+	p := &Pool{poolConfig: poolConfig{a: a, memoryType: memoryType, granularity: 1, minAlign: 1}}
+	p.space, p.driverDone.L, p.keepFrames = &p.tlsf, &p.mu, uint64(a.opts.IdleFrames)
+	if p.isHost() {
+		p.name, p.heap = "host", anyHeap
+		p.flags = vk.MemoryPropertyHostVisible | vk.MemoryPropertyHostCoherent | vk.MemoryPropertyHostCached
+		return p
+	}
 	t := a.info.Types[memoryType]
-	p := &Pool{patience: uint64(a.opts.IdleFrames), poolConfig: poolConfig{
-		a: a, memoryType: memoryType, heap: t.Heap, flags: t.Flags,
-		kind: KindUnknown, granule: a.info.Limits.BufferImageGranularity,
-		minAlign: 1, minSize: a.opts.MinSize, priority: 0.5,
-	}}
-	p.space = &p.tlsf
+	p.heap, p.flags, p.lists = t.Heap, t.Flags, 1<<upkeepList
+	p.granularity, p.minSize, p.priority = a.info.Limits.BufferImageGranularity, a.opts.MinSize, 0.5
 	// Allocations that each start an atom never share one, whatever their sizes.
 	if p.incoherent() {
 		p.minAlign = a.info.Limits.NonCoherentAtomSize
@@ -98,70 +28,180 @@ func newPool(a *Allocator, memoryType int) *Pool {
 	return p
 }
 
-// register makes a pool known. The caller holds a.mu.
-func (a *Allocator) register(p *Pool) error {
+// registerLocked makes a new pool known.
+func (a *Allocator) registerLocked(p *Pool) error {
 	if a.closed() {
 		return errClosed
 	}
 	a.lastPool++
-	p.number, p.recorder = a.lastPool, a.recorder
-	pools := append(slices.Clip(a.allPools()), p)
-	a.pools.Store(&pools)
+	p.number, p.recorder = a.lastPool, a.recorder.Load()
+	pools := append(*a.registry.Load(), p)
+	a.registry.Store(&pools)
 	return nil
 }
 
-// unregister forgets a destroyed pool, but for its share of the totals.
-func (a *Allocator) unregister(p *Pool) {
-	last := p.counters(false)
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	pools := slices.DeleteFunc(slices.Clone(a.allPools()), func(other *Pool) bool { return other == p })
-	a.pools.Store(&pools)
-	a.retired[p.memoryType].add(last)
+// rangeFor returns the size and alignment of the range that a request needs in this pool.
+func (p *Pool) rangeFor(r *Request) (size, align uint64) {
+	size, align = max(r.Size, p.minSize), max(r.Alignment, p.minAlign)
+	if p.guards() {
+		size = min(size+guardSize, max(size, cmp.Or(p.pageSize, p.a.opts.MaxSize)))
+	}
+	if p.pads(r.Kind) {
+		size, align = (size+p.granularity-1)&-p.granularity, max(align, p.granularity)
+	}
+	return size, align
 }
 
-// refusal says why the pool cannot hold an order, or returns "".
-func (p *Pool) refusal(o *order) string {
-	wantsMap := (o.Intent != Device || o.Access != 0) && !o.AllowTransfer
-	switch {
-	case p.dead.Load():
-		return "it was destroyed"
-	case !accepts(o.TypeBits, p.memoryType):
-		return "the resource cannot live in its memory type"
-	case p.flags&o.Required != o.Required || p.flags&o.Forbidden != 0 || wantsMap && !p.mappable():
-		return "its memory type does not suit the request's intent or flags"
-	case p.kind != KindUnknown && o.Kind != KindUnknown && (o.Kind == KindImage) != (p.kind == KindImage):
-		return "it was made for another kind of resource"
-	case o.object.image && o.Kind == KindUnknown && p.kind != KindUnknown && !p.builtin:
-		return "it holds one kind of resource, so the request's Kind must give the image's tiling"
-	}
-	return ""
+// pads reports whether a kind starts and ends on bufferImageGranularity. Padding the optimal
+// images in a mixed pool means that no neighbour need be checked. An unknown kind may
+// differ from any neighbour.
+func (p *Pool) pads(kind Kind) bool {
+	return kind == KindUnknown || kind == KindImage && p.kind != KindImage
 }
 
-func (p *Pool) admits(a *Allocator, o *order) error {
-	if p.a != a {
-		return fault.Invalid("%s names a pool of another allocator", label(o.Name))
+// tag returns the tag of a new range, whose size includes any padding.
+func (q allocRequest) tag(size, align uint64, h *history) tag {
+	t := makeTag(align, q.Kind) | q.tags
+	if q.Movable {
+		t |= tagMovable
 	}
-	if why := p.refusal(o); why != "" {
-		kind := ErrInvalid
-		if p.dead.Load() {
-			kind = ErrStale
+	if size != q.Size || h != nil || q.hasColumns() {
+		t |= tagColumns
+	}
+	return t
+}
+
+// lockFreeSlots reports whether the pool's slots may come and go with no lock, as they may
+// unless debugging or a recording needs to see them.
+func (p *Pool) lockFreeSlots() bool { return p.slots != nil && p.a.modes.Load()&^modeRules == 0 }
+
+// allocate serves a request from the pages that the pool has.
+func (p *Pool) allocate(q allocRequest) (Allocation, bool) {
+	if p.lockFreeSlots() && q.object.handle == 0 && !q.hasColumns() {
+		align := max(q.Alignment, 1)
+		r, ok := p.slots.Place(q.Size, align, offset.Fastest, uint16(q.tag(q.Size, align, nil)))
+		if ok && p.destroyed.Load() {
+			_ = p.slots.Free(r.Handle) // Destroy may have freed it already
+			ok = false
 		}
-		return fault.New(kind, "%s cannot go in pool %q: %s", label(o.Name), p.name, why)
+		p.enlist(upkeepList)
+		return Allocation{p, r.Handle}, ok
 	}
-	return nil
+	h := p.a.newHistory()
+	if !p.mu.TryLock() {
+		p.lockContended(q.Request)
+	}
+	defer p.mu.Unlock()
+	return p.allocateLocked(q, h)
 }
 
-// Stats returns the pool's counters.
-func (p *Pool) Stats() PoolStats {
-	if p == nil {
-		return PoolStats{}
+// lockContended takes p.mu after TryLock has failed.
+func (p *Pool) lockContended(r *Request) {
+	if p.isDefault {
+		p.a.shards.countWait(r)
 	}
-	return p.stats(p.counters(false))
+	p.mu.Lock()
 }
 
-// room returns the bytes that no range covers, and the most of them in one piece.
-func (p *Pool) room() (free, largest uint64) {
+// allocateLocked releases the lock for a while if there is a resource to bind, or a history.
+func (p *Pool) allocateLocked(q allocRequest, h *history) (Allocation, bool) {
+	if p.destroyed.Load() {
+		return Allocation{}, false
+	}
+	size, align := p.rangeFor(q.Request)
+	t, fit := q.tag(size, align, h), offset.Fastest
+	if q.Tight {
+		fit = offset.Tightest
+	}
+	if q.object.handle != 0 {
+		t |= tagColumns // which keeps a slot from being freed with no lock
+	}
+	r, ok := p.space.Place(size, align, fit, uint16(t))
+	if !ok {
+		return Allocation{}, false
+	}
+	return p.initRangeLocked(r, t, q, h), true
+}
+
+// allocateInNewPageLocked attaches a page and serves a request from it before anyone else
+// can use it. If it fails, the caller releases the page.
+func (p *Pool) allocateInNewPageLocked(pg *page, q allocRequest, h *history) (Allocation, error) {
+	region, err := p.attachLocked(pg)
+	if err != nil {
+		return Allocation{}, err
+	}
+	if !pg.dedicated {
+		if al, ok := p.allocateLocked(q, h); ok {
+			return al, nil
+		}
+	} else {
+		t := q.tag(q.Size, max(q.Alignment, 1), h)
+		if r, err := p.space.Occupy(region, uint16(t)); err == nil {
+			return p.initRangeLocked(r, t, q, h), nil
+		}
+	}
+	p.detachLocked(region)
+	return Allocation{}, fault.New(ErrOutOfMemory, "pool %q cannot keep track of more allocations", p.name)
+}
+
+// initRangeLocked makes a new range an allocation, and binds its resource with the lock released.
+func (p *Pool) initRangeLocked(r offset.Range, t tag, q allocRequest, h *history) Allocation {
+	al := Allocation{p, r.Handle}
+	p.countLocked(q.Size, t)
+	if t&tagColumns != 0 {
+		p.setColumnsLocked(r.Handle, q.Request)
+		p.padding.set(r.Handle, uint32(r.Size-q.Size))
+		p.histories.set(r.Handle, h)
+	}
+	if t&tagOwned != 0 {
+		p.objects.set(r.Handle, q.object.handle)
+	}
+	if p.recorder != nil {
+		p.recorder.Alloc(al.ID(), q.Size, max(q.Alignment, 1), q.Kind == KindImage, q.Intent.String())
+	}
+	if q.object.handle == 0 && h == nil {
+		return al
+	}
+	m := p.mappingLocked(r)
+	p.unlockForDriver(r.Handle, t)
+	m.poisonNew(q.Size, h)
+	if q.object.handle != 0 {
+		q.bind(p.a.device, m)
+		p.a.nameObject(q.object, q.Name)
+	}
+	p.relock(r.Handle, t)
+	return al
+}
+
+// countLocked counts a new allocation.
+func (p *Pool) countLocked(size uint64, t tag) {
+	p.counts.allocated(size)
+	if t&tagMovable != 0 && p.algorithm == TLSF && !p.isHost() {
+		p.lists |= 1 << planListOf(t)
+	}
+	p.changedLocked()
+}
+
+// bind binds the object at the start of a range.
+func (b *binding) bind(device driver.Device, m mappedRange) {
+	b.placed, b.bytes = true, m.bytes
+	b.bindErr = b.object.bind(device, m.page.memory, m.at)
+}
+
+// hasRoom reports whether the pool's pages have room for a request.
+func (p *Pool) hasRoom(r *Request) bool {
+	size, align := p.rangeFor(r)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.slots != nil {
+		return size <= p.slots.Stats().LargestFree // a trial would show in the counters
+	}
+	trial, ok := p.space.Place(size, align, offset.Fastest, 0)
+	return ok && p.space.Free(trial.Handle) == nil
+}
+
+// freeBytes returns the bytes that no range covers, and the most of them in one piece.
+func (p *Pool) freeBytes() (free, largest uint64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	s := p.space.Stats()
@@ -171,9 +211,76 @@ func (p *Pool) room() (free, largest uint64) {
 	return s.Size - s.Live, s.LargestFree
 }
 
-func (p *Pool) gone() error {
-	if p.a.closed() {
-		return errClosed
+// free frees an allocation. The owner is tagManaged or zero, and must match the allocation's.
+func (p *Pool) free(h offset.Handle, owner tag) (err error) {
+	if p.lockFreeSlots() && p.slots.FreeUnless(h, uint16(tagColumns|tagOwned|tagAliased|tagManaged)) {
+		p.enlist(upkeepList)
+		return nil
 	}
-	return fault.Stale("pool %q was destroyed", p.name)
+	var pg *page
+	p.mu.Lock()
+	raw, ok := p.tlsf.Tag(h)
+	if t := tag(raw); ok && t&(tagManaged|tagMoving|tagBusy) == owner && p.recorder == nil && p.histories.get(h) == nil {
+		// The common case of freeLocked, without its calls. BenchmarkReplay needs it.
+		r, _ := p.tlsf.Lookup(h)
+		p.counts.released(p.sizeOfLocked(r, t))
+		if t&(tagOwned|tagAliased) != 0 {
+			p.destroyObjectsLocked(h, t)
+		}
+		if t&tagColumns != 0 {
+			p.clearColumnsLocked(h)
+		}
+		_ = p.tlsf.Free(h) // it is live
+		if p.changedLocked(); p.tlsf.Live(regionOf(r)) == 0 {
+			pg = p.pageEmptiedLocked(regionOf(r))
+		}
+	} else {
+		pg, err = p.freeLocked(h, owner)
+	}
+	if p.mu.Unlock(); pg != nil {
+		releasePages(pg)
+	}
+	return err
+}
+
+// freeLocked may release the lock for a while. It returns a page that the caller must
+// release, or nil.
+func (p *Pool) freeLocked(h offset.Handle, owner tag) (*page, error) {
+	r, t, ok := p.findIdleLocked(h)
+	if !ok || t.placeholder() {
+		return nil, p.staleError(h, "freed again")
+	}
+	if t&tagManaged != owner {
+		return nil, fault.Invalid("the allocation belongs to a buffer or an image: release that instead")
+	}
+	// This fails only for a slot that another goroutine has just freed with no lock.
+	if t |= tagColumns; p.slots != nil && p.slots.SetTag(h, uint16(t)) != nil {
+		return nil, p.staleError(h, "freed again")
+	}
+	err := p.debugFreeLocked(r, t)
+	p.counts.released(p.sizeOfLocked(r, t))
+	if p.recorder != nil {
+		p.recorder.Free(Allocation{p, h}.ID())
+	}
+	if t&tagMoving != 0 {
+		// The GPU may still be copying it, so the range and its resource last until the plan ends.
+		p.setTagLocked(h, t&^tagMovable)
+		p.changedLocked()
+		return nil, err
+	}
+	return p.removeLocked(r, t), err
+}
+
+// removeLocked destroys the resources of a range that is not busy, with the lock released,
+// and then frees the range. It returns a page that the caller must release, or nil.
+func (p *Pool) removeLocked(r offset.Range, t tag) *page {
+	if t&(tagOwned|tagAliased) != 0 {
+		p.destroyObjectsLocked(r.Handle, t)
+	}
+	p.clearColumnsLocked(r.Handle)
+	_ = p.space.Free(r.Handle) // it is held
+	if p.changedLocked(); p.slots != nil || p.space.Live(regionOf(r)) != 0 {
+		return nil
+	}
+	return p.pageEmptiedLocked(regionOf(r))
 }

@@ -7,50 +7,16 @@ import (
 	"example.com/vkframe/internal/lib/fault"
 )
 
-// PressureLevel is how short of room a heap is.
-type PressureLevel uint8
-
-// The levels of pressure.
-const (
-	PressureNormal PressureLevel = iota
-	PressureModerate
-	PressureCritical
-)
-
-func (l PressureLevel) String() string { return nameOf(l, "normal", "moderate", "critical") }
-
-// Pressure is a change in the level of a heap.
-type Pressure struct {
-	Heap  int
-	Level PressureLevel
-	// Budget's Usage includes the page that is about to be allocated, if any.
-	Budget
-}
-
-// Thresholds are shares of a heap's budget. A zero field takes its default.
-type Thresholds struct {
-	Moderate float64 // 0.8
-	Critical float64 // 0.9
-	// Hysteresis is how far usage must fall below a threshold to leave its level.
-	Hysteresis float64 // 0.05
-}
-
-var defaultThresholds = Thresholds{Moderate: 0.8, Critical: 0.9, Hysteresis: 0.05}
-
-func (t Thresholds) level(used float64, was PressureLevel) PressureLevel {
-	switch {
-	case used >= t.Critical || was >= PressureCritical && used > t.Critical-t.Hysteresis:
-		return PressureCritical
-	case used >= t.Moderate || was >= PressureModerate && used > t.Moderate-t.Hysteresis:
-		return PressureModerate
+// SetLimits replaces the limits of a heap. Memory already held stays.
+func (a *Allocator) SetLimits(heap int, limits Limits) error {
+	if a.closed() {
+		return errClosed
 	}
-	return PressureNormal
-}
-
-type watcher struct {
-	Thresholds
-	notify func(Pressure)
-	levels []PressureLevel // by heap
+	if heap < 0 || heap >= len(a.info.Heaps) {
+		return fault.Invalid("there is no heap %d: the device has %d", heap, len(a.info.Heaps))
+	}
+	a.budget.setLimits(heap, limits)
+	return nil
 }
 
 // Watch calls notify whenever a heap changes level: just before an allocation
@@ -67,44 +33,79 @@ func (a *Allocator) Watch(t Thresholds, notify func(Pressure)) (stop func(), err
 	if a.closed() {
 		return nil, errClosed
 	}
-	g := &a.gate
+	b := &a.budget
 	w := &watcher{Thresholds: t, notify: notify, levels: make([]PressureLevel, len(a.info.Heaps))}
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.watchers = append(g.watchers, w)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.watchers = append(b.watchers, w)
 	return func() {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		g.watchers = slices.DeleteFunc(g.watchers, func(other *watcher) bool { return other == w })
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.watchers = slices.DeleteFunc(b.watchers, func(other *watcher) bool { return other == w })
 	}, nil
 }
 
-// warn tells watchers of changes, counting extra bytes as used. It reports
-// whether it told any.
-func (g *gate) warn(heap int, extra uint64) bool {
-	type news struct {
-		notify func(Pressure)
-		Pressure
+// notification is a change of level that a watcher has yet to hear of.
+type notification struct {
+	notify func(Pressure)
+	Pressure
+}
+
+// notifyWatchers tells watchers of changes in level, counting extra bytes as used. It
+// reports whether it told any.
+func (a *Allocator) notifyWatchers(heap int, extra uint64) bool {
+	changes := a.budget.levelChanges(heap, extra)
+	a.deliver(changes)
+	return len(changes) > 0
+}
+
+// deliver defers the calls, last first, so that all are made even if one panics.
+func (a *Allocator) deliver(changes []notification) {
+	for i := len(changes) - 1; i >= 0; i-- {
+		n := changes[i]
+		defer n.notify(n.Pressure)
+		defer a.opts.Logger.Info("memory pressure", "heap", n.Heap, "level", n.Level, "usage", n.Usage, "budget", n.Budget.Budget)
 	}
-	var all []news
-	g.mu.Lock()
-	for _, w := range g.watchers {
-		for i := range g.heaps {
-			b := g.heaps[i].state()
+}
+
+func (t *budgetTracker) levelChanges(heap int, extra uint64) (changes []notification) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, w := range t.watchers {
+		for i := range t.heaps {
+			b := t.heaps[i].state()
 			b.Usage += extra
-			// Before an allocation only a rise counts. So a watcher that allocates
-			// cannot bounce the level up and down for ever.
-			level := w.level(share(b), w.levels[i])
+			// Before an allocation only a rise counts, or a watcher that allocates
+			// could make the level go up and down for ever.
+			level := w.level(usedShare(b), w.levels[i])
 			if heap == anyHeap && level != w.levels[i] || heap == i && level > w.levels[i] {
 				w.levels[i] = level
-				all = append(all, news{w.notify, Pressure{Heap: i, Level: level, Budget: b}})
+				changes = append(changes, notification{w.notify, Pressure{Heap: i, Level: level, Budget: b}})
 			}
 		}
 	}
-	g.mu.Unlock()
-	for _, n := range all {
-		g.a.opts.Logger.Info("memory pressure", "heap", n.Heap, "level", n.Level, "usage", n.Usage, "budget", n.Budget.Budget)
-		n.notify(n.Pressure)
-	}
-	return len(all) > 0
+	return changes
 }
+
+func usedShare(b Budget) float64 { return float64(b.Usage) / float64(max(b.Budget, 1)) }
+
+// requestFailed puts a heap under pressure for a while, whatever its usage.
+func (t *budgetTracker) requestFailed(heap int) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.heaps[heap].pressuredUntil = t.frame + failureFrames
+}
+
+// pressuredHeaps has a bit for each heap that is short of room, where plans work harder.
+func (t *budgetTracker) pressuredHeaps() (heaps uint32) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for i := range t.heaps {
+		if h := &t.heaps[i]; t.frame < h.pressuredUntil || usedShare(h.state()) >= defaultThresholds.Moderate {
+			heaps |= 1 << i
+		}
+	}
+	return heaps
+}
+
+func (t *budgetTracker) underPressure(heap int) bool { return t.pressuredHeaps()>>heap&1 != 0 }

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"cmp"
 	"strconv"
 	"unsafe"
 
@@ -103,8 +104,8 @@ type Policy struct {
 	AllocateNext unsafe.Pointer
 }
 
-// ranked reports whether the policy has a say in the choice of memory type.
-func (p *Policy) ranked() bool {
+// affectsRanking reports whether the policy affects the choice of memory type.
+func (p *Policy) affectsRanking() bool {
 	return uint32(p.Prefer)|uint32(p.Access)|uint32(p.Required|p.Preferred|p.Forbidden) != 0 || p.AllowTransfer
 }
 
@@ -125,6 +126,20 @@ type Request struct {
 	BufferUsage vk.BufferUsage
 	ImageUsage  vk.ImageUsage
 	Policy
+}
+
+// Join returns a request for memory that could hold either r or other. The name,
+// intent and policy are those of r. It fails if no memory type suits both.
+func (r Request) Join(other Request) (Request, error) {
+	both := cmp.Or(r.TypeBits, other.TypeBits) & cmp.Or(other.TypeBits, r.TypeBits)
+	if both == 0 && r.TypeBits != 0 {
+		return Request{}, fault.Invalid("%s and %s have no memory type in common", label(r.Name), label(other.Name))
+	}
+	r.Size, r.Alignment, r.TypeBits = max(r.Size, other.Size), max(r.Alignment, other.Alignment), both
+	if r.Kind != other.Kind {
+		r.Kind = KindUnknown
+	}
+	return r, nil
 }
 
 func (r *Request) check(limit uint64) error {
@@ -172,3 +187,8 @@ func (r *Request) priority(large bool) int {
 }
 
 const priorities = 20
+
+// hasColumns reports whether the request has anything that is kept beside its range.
+func (r *Request) hasColumns() bool {
+	return r.UserData|uint64(len(r.Name))|uint64(r.BufferUsage)|uint64(r.ImageUsage) != 0
+}

@@ -1,11 +1,15 @@
 package memory
 
 import (
-	"cmp"
+	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/record"
 )
 
 // add sums two sets of counters. Peaks do not add up, and are left alone.
@@ -25,27 +29,32 @@ func (c *Counters) setPeaks(p peaks) {
 	c.PeakLive, c.PeakReserved = max(p.peakLive, c.Live), max(p.peakReserved, c.Reserved)
 }
 
-func (p *Pool) counters(deep bool) Counters {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.countersLocked(deep)
-}
-
-func (p *Pool) countersLocked(deep bool) Counters {
-	t := p.tallied()
+// countersLocked finds LargestFree only if it is asked to, as that takes longer.
+func (p *Pool) countersLocked(withLargestFree bool) Counters {
+	t := p.countsLocked()
 	c := Counters{
 		Live: t.live, Reserved: t.reserved, PeakLive: t.peakLive, PeakReserved: t.peakReserved,
 		Allocations: int(t.made - t.freed), Pages: t.pages,
 		TotalAllocations: t.made, TotalBytes: t.madeBytes, TotalPages: t.obtained, MovedBytes: t.moved,
 	}
-	if deep {
+	if withLargestFree {
 		c.LargestFree = p.space.Stats().LargestFree
 	}
 	return c
 }
 
+// Stats returns the pool's counters.
+func (p *Pool) Stats() PoolStats {
+	if p == nil {
+		return PoolStats{}
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.stats(p.countersLocked(false))
+}
+
 func (p *Pool) stats(c Counters) PoolStats {
-	return PoolStats{Counters: c, Name: p.name, Type: p.memoryType, Algorithm: p.algorithm, Default: p.builtin, PageSize: p.pageSize}
+	return PoolStats{Counters: c, Name: p.name, Type: p.memoryType, Algorithm: p.algorithm, Default: p.isDefault, PageSize: p.pageSize}
 }
 
 // ReadStats fills s with the counters, reusing its slices. It visits pools but no
@@ -55,7 +64,7 @@ func (a *Allocator) ReadStats(s *Stats) {
 		return
 	}
 	s.Pools = s.Pools[:0]
-	for _, p := range a.allPools() {
+	for p := range a.pools {
 		s.Pools = append(s.Pools, p.Stats())
 	}
 	a.sum(s)
@@ -63,7 +72,7 @@ func (a *Allocator) ReadStats(s *Stats) {
 
 // sum derives the rest of s from its pools.
 func (a *Allocator) sum(s *Stats) {
-	*s = Stats{Frame: a.frame.Load(), Host: a.host.counters(false), Pools: s.Pools, Types: s.Types[:0], Heaps: s.Heaps[:0]}
+	*s = Stats{Frame: a.frame.Load(), Host: a.host.Stats().Counters, Pools: s.Pools, Types: s.Types[:0], Heaps: s.Heaps[:0]}
 	a.mu.Lock()
 	for i, t := range a.info.Types {
 		s.Types = append(s.Types, TypeStats{Heap: t.Heap, Flags: t.Flags, Counters: a.retired[i]})
@@ -73,29 +82,29 @@ func (a *Allocator) sum(s *Stats) {
 		s.Types[p.Type].add(p.Counters)
 	}
 
-	g := &a.gate
-	g.mu.Lock()
-	defer g.mu.Unlock()
+	b := &a.budget
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	for i, h := range a.info.Heaps {
-		s.Heaps = append(s.Heaps, HeapStats{Budget: g.heaps[i].state(), DeviceLocal: h.DeviceLocal})
+		s.Heaps = append(s.Heaps, HeapStats{Budget: b.heaps[i].state(), DeviceLocal: h.DeviceLocal})
 	}
 	for i := range s.Types {
 		t := &s.Types[i]
-		t.setPeaks(g.types[i])
+		t.setPeaks(b.types[i])
 		s.Heaps[t.Heap].add(t.Counters)
 		s.Total.add(t.Counters)
 	}
 	for i := range s.Heaps {
-		s.Heaps[i].setPeaks(g.heaps[i].peaks)
+		s.Heaps[i].setPeaks(b.heaps[i].peaks)
 	}
-	s.Total.setPeaks(g.total)
+	s.Total.setPeaks(b.total)
 }
 
 // Snapshot walks every page and allocation. Each pool is locked during its own
 // part of the walk.
 func (a *Allocator) Snapshot() *Snapshot {
 	s := &Snapshot{Device: a.info.Name, Time: time.Now()}
-	for _, p := range a.allPools() {
+	for p := range a.pools {
 		p.snapshot(s)
 	}
 	a.sum(&s.Stats)
@@ -105,7 +114,7 @@ func (a *Allocator) Snapshot() *Snapshot {
 func (p *Pool) snapshot(s *Snapshot) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	ranges := p.ranges()
+	ranges := p.rangesLocked()
 	for i, pg := range p.pages {
 		if pg == nil {
 			continue
@@ -114,8 +123,8 @@ func (p *Pool) snapshot(s *Snapshot) {
 			ID: pg.id, Pool: len(s.Pools), Type: p.memoryType, Size: pg.size, Dedicated: pg.dedicated, Mapped: pg.bytes != nil,
 		}
 		for ; len(ranges) > 0 && regionOf(ranges[0]) == offset.Region(i); ranges = ranges[1:] {
-			if t := p.tagOf(ranges[0].Handle); !t.ghost() {
-				page.Allocations = append(page.Allocations, p.describe(ranges[0], t))
+			if t := p.tagOfLocked(ranges[0].Handle); !t.placeholder() {
+				page.Allocations = append(page.Allocations, p.describeLocked(ranges[0], t))
 			}
 		}
 		s.Pages = append(s.Pages, page)
@@ -123,22 +132,12 @@ func (p *Pool) snapshot(s *Snapshot) {
 	s.Pools = append(s.Pools, p.stats(p.countersLocked(true)))
 }
 
-func regionOf(r offset.Range) offset.Region {
-	region, _ := r.Locate()
-	return region
-}
-
-// ranges returns the pool's ranges in order of position.
-func (p *Pool) ranges() []offset.Range {
-	return slices.SortedFunc(p.space.All(), func(a, b offset.Range) int { return cmp.Compare(a.Offset, b.Offset) })
-}
-
-func (p *Pool) describe(r offset.Range, t tag) AllocationSnapshot {
+func (p *Pool) describeLocked(r offset.Range, t tag) AllocationSnapshot {
 	h := r.Handle
 	_, at := r.Locate()
 	s := AllocationSnapshot{
 		ID: Allocation{p, h}.ID(), Name: p.names.get(h), UserData: p.userData.get(h), Usage: p.usages.get(h),
-		Offset: at, Size: p.sizeOf(r, t), Kind: t.kind(), Movable: t.free(),
+		Offset: at, Size: p.sizeOfLocked(r, t), Kind: t.kind(), Movable: t.canMove(),
 	}
 	if history := p.histories.get(h); history != nil && history.flags&debugTrack != 0 {
 		copied := history.History
@@ -148,32 +147,82 @@ func (p *Pool) describe(r offset.Range, t tag) AllocationSnapshot {
 	return s
 }
 
-// timeline keeps samples of the allocator's whole life. When it is full it drops
-// every other one, and samples half as often.
-type timeline struct {
-	samples []Sample
-	halved  uint
-}
-
-const maxSamples = 512
-
-func (t *timeline) add(s Sample) {
-	if s.Frame&(1<<t.halved-1) != 0 {
-		return
-	}
-	if t.samples == nil {
-		t.samples = make([]Sample, 0, maxSamples)
-	}
-	s.Time = time.Now()
-	if t.samples = append(t.samples, s); len(t.samples) == maxSamples {
-		t.halved++
-		t.samples = slices.DeleteFunc(t.samples, func(s Sample) bool { return s.Frame&(1<<t.halved-1) != 0 })
-	}
-}
-
 // Timeline returns up to 512 samples, evenly spread over all frames so far.
 func (a *Allocator) Timeline() []Sample {
+	a.budget.mu.Lock()
+	defer a.budget.mu.Unlock()
+	return slices.Clone(a.budget.timeline.samples)
+}
+
+// Record writes the allocator's requests to w as a trace, which "gfxmem replay"
+// plays back. It starts with the allocations that are live now. Writes happen in
+// [Allocator.NextFrame] and in stop, which returns the first error among them and
+// must be called. There can be one recording at a time.
+func (a *Allocator) Record(w io.Writer) (stop func() error, err error) {
+	rec := record.New(w)
+	a.mu.Lock()
+	switch {
+	case w == nil:
+		err = fault.Invalid("Record needs a writer")
+	case a.closed():
+		err = errClosed
+	case a.modes.Load()&modeRecording != 0:
+		err = fault.New(ErrBusy, "a recording is under way: stop it first")
+	default:
+		a.recorder.Store(rec)
+		a.setModesLocked(modeRecording, modeRecording)
+	}
+	a.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	for p := range a.pools {
+		p.setRecorder(rec)
+	}
+	detach := sync.OnceFunc(a.detachRecorder)
+	return func() error {
+		detach()
+		return rec.Stop()
+	}, nil
+}
+
+func (a *Allocator) detachRecorder() {
+	a.mu.Lock()
+	a.recorder.Store(nil)
+	a.mu.Unlock()
+	for p := range a.pools {
+		p.setRecorder(nil)
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	return slices.Clone(a.timeline.samples)
+	a.setModesLocked(modeRecording, 0)
+}
+
+func (p *Pool) setRecorder(rec *record.Recorder) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.recorder == rec {
+		return
+	}
+	if p.recorder = rec; rec == nil {
+		return
+	}
+	for r := range p.space.All() {
+		if t := p.tagOfLocked(r.Handle); !t.placeholder() {
+			rec.Alloc(Allocation{p, r.Handle}.ID(), p.sizeOfLocked(r, t), t.align(), t.kind() == KindImage, p.likelyIntent().String())
+		}
+	}
+}
+
+// likelyIntent stands in for the intent of an allocation, which is not kept.
+func (p *Pool) likelyIntent() Intent {
+	for intent := range p.a.rankings {
+		if k := &p.a.rankings[intent]; k.count > 0 && int(k.types[0]) == p.memoryType {
+			return Intent(intent)
+		}
+	}
+	if p.flags&vk.MemoryPropertyDeviceLocal == 0 && p.mappable() {
+		return Upload
+	}
+	return Device
 }

@@ -73,21 +73,16 @@ func isHarness(f runtime.Frame) bool {
 	return strings.HasPrefix(rest, "gfx/gfxtest") || strings.HasPrefix(rest, "internal/") && !strings.HasPrefix(rest, "internal/lib/")
 }
 
-// Reentered reports whether the calling function is already under way, further up
-// the goroutine's stack. Unlike a counter, it tells recursion from concurrency.
-func Reentered() bool {
-	pcs := make([]uintptr, 64)
-	n := runtime.Callers(2, pcs)
-	for ; n == len(pcs); n = runtime.Callers(2, pcs) {
-		pcs = make([]uintptr, 2*n)
-	}
-	frames := runtime.CallersFrames(pcs[:n])
-	caller, more := frames.Next()
-	for more {
-		var f runtime.Frame
-		if f, more = frames.Next(); f.Function == caller.Function {
-			return true
+// Goroutine returns a number that no other goroutine has. The runtime gives it only in the
+// first line of a stack trace, which takes microseconds, so keep it off hot paths.
+func Goroutine() (id uint64) {
+	const prefix = "goroutine "
+	var room [len(prefix) + 20]byte
+	for _, c := range room[len(prefix):runtime.Stack(room[:], false)] {
+		if c < '0' || c > '9' {
+			break
 		}
+		id = 10*id + uint64(c-'0')
 	}
-	return false
+	return id
 }

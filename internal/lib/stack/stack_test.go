@@ -23,22 +23,13 @@ func TestOnlyTheLibraryIsSkipped(t *testing.T) {
 	}
 }
 
-// guarded reports whether it was reentered, and otherwise the result of inner.
-func guarded(inner func() bool) bool { return Reentered() || inner() }
-
-func descend(depth int) bool {
-	if depth == 0 {
-		return guarded(func() bool { return false })
+func TestGoroutineTellsGoroutinesApart(t *testing.T) {
+	seen := map[uint64]bool{Goroutine(): true}
+	assert.True(t, seen[Goroutine()])
+	ids := make(chan uint64)
+	for range 100 {
+		go func() { ids <- Goroutine() }()
+		seen[<-ids] = true
 	}
-	return descend(depth - 1)
-}
-
-func TestReentered(t *testing.T) {
-	assert.False(t, descend(300))
-	assert.True(t, guarded(func() bool { return descend(300) }))
-	assert.False(t, guarded(func() bool {
-		result := make(chan bool)
-		go func() { result <- descend(0) }()
-		return <-result
-	}), "another goroutine")
+	assert.Len(t, seen, 101)
 }

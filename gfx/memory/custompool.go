@@ -4,32 +4,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"unsafe"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/suballoc"
 )
-
-// Algorithm is a way of cutting up a pool's pages. Package offset describes each.
-type Algorithm uint8
-
-// The algorithms.
-const (
-	// TLSF suits any sizes and lifetimes, and is the only one that plans compact.
-	TLSF Algorithm = iota
-	// Buddy rounds sizes up to powers of two.
-	Buddy
-	// Linear suits memory that is freed all at once, or in stack or ring order.
-	Linear
-	// Slots serves requests of up to one size. Allocate and Free take no lock
-	// unless a page must be added, the request has a name, user data, a usage or
-	// a resource, or debugging or a recording is on. Its pages stay until the pool
-	// is destroyed, and its allocations get no guards.
-	Slots
-)
-
-func (g Algorithm) String() string { return nameOf(g, "TLSF", "Buddy", "Linear", "Slots") }
 
 // PoolDesc describes a [Pool].
 type PoolDesc struct {
@@ -69,6 +52,10 @@ const defaultSlots = 1024
 
 // NewPool makes a pool, and allocates its first MinPages pages.
 func (a *Allocator) NewPool(d PoolDesc) (*Pool, error) {
+	if err := a.enter(); err != nil {
+		return nil, err
+	}
+	defer a.leave()
 	memoryType, err := a.poolType(&d)
 	if err != nil {
 		return nil, err
@@ -78,30 +65,59 @@ func (a *Allocator) NewPool(d PoolDesc) (*Pool, error) {
 	p.pageSize, p.growth, p.minPages, p.maxPages = d.PageSize, d.Growth, d.MinPages, d.MaxPages
 	p.minAlign, p.priority = max(p.minAlign, d.Alignment), cmp.Or(d.Priority, p.priority)
 	if d.Kind != KindUnknown {
-		p.granule = 1
+		p.granularity = 1
 	}
 	switch d.Algorithm {
-	case Buddy, Linear:
-		p.space = &pagedSpace{algorithm: d.Algorithm}
+	case Buddy:
+		p.space = suballoc.NewPaged(func(size uint64) (offset.Allocator, error) { return offset.NewBuddy(size, 1) })
+	case Linear:
+		p.space = suballoc.NewPaged(func(size uint64) (offset.Allocator, error) { return offset.NewLinear(size) })
 	case Slots:
 		if err := p.useSlots(d.SlotSize); err != nil {
 			return nil, err
 		}
 	}
 	a.mu.Lock()
-	err = a.register(p)
+	err = a.registerLocked(p)
 	a.mu.Unlock()
 	if err != nil {
 		return nil, err
 	}
-	for range d.MinPages {
-		size := p.nextPage(1)
-		a.gate.warn(p.heap, size)
-		if err := p.addPage(size, false); err != nil {
-			return nil, errors.Join(fmt.Errorf("preallocate pool %q: %w", d.Name, err), p.Destroy())
-		}
+	undoOnPanic(func() { err = p.preallocate() }, func() { _ = p.Destroy() })
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("preallocate pool %q: %w", d.Name, err), p.Destroy())
 	}
 	return p, nil
+}
+
+func (p *Pool) preallocate() error {
+	for range p.minPages {
+		size := p.nextPageSize(1)
+		p.a.notifyWatchers(p.heap, size)
+		pg, err := p.addEmptyPage(pageRequest{size: size})
+		if err != nil {
+			return err
+		}
+		logPages(pageObtained, pg)
+	}
+	return nil
+}
+
+func (p *Pool) useSlots(size uint64) error {
+	// Whole slots are aligned, so what is in them needs no padding.
+	size = arith.RoundUp(max(size, p.minSize), max(p.minAlign, p.granularity))
+	p.granularity, p.minSize = 1, 0
+	if p.pageSize == 0 {
+		most := min(typicalPage, p.a.info.Heaps[p.heap].Size/pagesPerHeap, p.a.info.Limits.MaxAllocationSize)
+		p.pageSize = size * max(min(defaultSlots, most/size), 1)
+	}
+	if count := p.pageSize / size; count == 0 || count > 1<<suballoc.IndexBits {
+		return fault.Invalid("pool %q: a page of %v must hold from 1 to 1<<26 slots of %v",
+			p.name, fault.Bytes(p.pageSize), fault.Bytes(size))
+	}
+	p.slots = suballoc.NewSlots(size, int(p.pageSize/size))
+	p.space = p.slots
+	return nil
 }
 
 func (a *Allocator) poolType(d *PoolDesc) (int, error) {
@@ -175,4 +191,95 @@ func (a *Allocator) typicalRequest(kind Kind) (Request, error) {
 	const common = vk.BufferUsageTransferSrc | vk.BufferUsageTransferDst | vk.BufferUsageUniform |
 		vk.BufferUsageStorage | vk.BufferUsageIndex | vk.BufferUsageVertex
 	return a.BufferRequest(BufferDesc{Size: 1, Usage: common})
+}
+
+// Reset frees every allocation in the pool, with the buffers and images made in
+// them, and keeps the pages. It returns [ErrBusy] and changes nothing while a
+// plan or a resource of package buffers holds any. Like [Allocation.Free], it
+// reports an overwritten guard and frees all the same.
+func (p *Pool) Reset() error { return p.reset(false) }
+
+// Destroy is Reset, after which the pages go back and the pool is stale.
+func (p *Pool) Destroy() error { return p.reset(true) }
+
+func (p *Pool) reset(destroy bool) error {
+	if p == nil || p.a == nil {
+		return fault.Stale("the pool was never made")
+	}
+	if err := p.a.enter(); err != nil {
+		return err
+	}
+	defer p.a.leave()
+	p.mu.Lock()
+	if err := p.checkResetLocked(); err != nil {
+		p.mu.Unlock()
+		return err
+	}
+	pages, err := p.freeAllLocked(destroy)
+	if p.mu.Unlock(); destroy {
+		p.a.unregister(p)
+	}
+	releasePages(pages...)
+	return err
+}
+
+func (p *Pool) checkResetLocked() error {
+	if p.destroyed.Load() {
+		return p.destroyedError()
+	}
+	for r := range p.space.All() {
+		t := p.tagOfLocked(r.Handle)
+		if beingFreed := t.placeholder() && t&tagBusy != 0; t&(tagManaged|tagMoving) != 0 && !beingFreed {
+			return fault.New(ErrBusy, "pool %q holds %s, which is being moved or belongs to a resource: end the plan or release that first",
+				p.name, label(p.names.get(r.Handle)))
+		}
+	}
+	return nil
+}
+
+// freeAllLocked frees the allocations that are live now, releasing the lock for driver
+// calls. It returns the pages that the caller must release, and any overwritten guards.
+func (p *Pool) freeAllLocked(destroy bool) (pages []*page, err error) {
+	p.destroyed.Store(destroy)
+	var errs []error
+	for _, r := range slices.Collect(p.space.All()) {
+		pg, err := p.freeLocked(r.Handle, p.tagOfLocked(r.Handle)&tagManaged)
+		if errors.Is(err, ErrCorrupt) { // any other error means that it was not live
+			errs = append(errs, err)
+		}
+		// Only Close finds a plan's placeholders here.
+		if r, t, held := p.findIdleLocked(r.Handle); held && destroy {
+			pg = p.removeLocked(r, t)
+		}
+		if pg != nil {
+			pages = append(pages, pg)
+		}
+	}
+	for region, pg := range p.pages {
+		if pg != nil && destroy {
+			pages = append(pages, p.detachLocked(offset.Region(region)))
+		}
+	}
+	return pages, errors.Join(errs...)
+}
+
+// unregister forgets a destroyed pool, but for its share of the totals.
+func (a *Allocator) unregister(p *Pool) {
+	p.mu.Lock()
+	p.reportLiveLocked()
+	last := p.countersLocked(false)
+	p.mu.Unlock()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	p.unregistered.Store(true)
+	a.retired[p.memoryType].add(last)
+	// Dropping them only once they are half of all keeps the cost of each constant.
+	if a.destroyedPools++; 2*a.destroyedPools > len(*a.registry.Load()) {
+		pools := slices.Collect(a.pools)
+		a.registry.Store(&pools)
+		a.destroyedPools = 0
+		for list := range workList(workLists) {
+			a.takeWork(list, func(*Pool) bool { return true })
+		}
+	}
 }

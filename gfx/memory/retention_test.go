@@ -50,7 +50,7 @@ func TestIdlePagesStayUpToMinPages(t *testing.T) {
 	assert.Equal(t, 2, r.gpu.Counts().Memories)
 }
 
-func TestIdlePatienceGrowsWithRegretAndWearsOff(t *testing.T) {
+func TestEmptyPagesAreKeptLongerAfterThrashingForAWhile(t *testing.T) {
 	r := planRig(t)
 	for frame := range 1000 {
 		if frame%30 == 0 {

@@ -6,8 +6,12 @@ import (
 
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
-	"example.com/vkframe/internal/lib/fault"
 )
+
+// This file decides which memory types suit a request. A rule about what a request needs,
+// prefers or must avoid goes in preferencesOf. A rule about how good a memory type is goes
+// in preferences.cost, with a cost of its own. A new field of Policy that either one reads
+// must also be named in Policy.affectsRanking, since the other requests share cached rankings.
 
 const maxTypes = 32 // VK_MAX_MEMORY_TYPES
 
@@ -19,32 +23,32 @@ type ranking struct {
 
 func (k *ranking) list() []uint8 { return k.types[:k.count] }
 
-// What it costs a memory type to miss each wish. Any one outweighs all below it.
+// The cost of each way in which a memory type can fall short. Any one outweighs all above it.
 const (
-	costPlain      = 1 << iota // it has a property that nobody asked for
+	costUnwanted   = 1 << iota // it has a property that nobody asked for
 	costIncoherent             // it needs flushes
 	costTiny                   // its heap would be full at once
 	costUnmappable             // a transfer would be needed
 	costLocation
-	costUncached // reading would be many times slower
-	costExotic   // AMD's device-coherent memory is slow for everything else
+	costUncached       // reading would be many times slower
+	costDeviceCoherent // AMD's device-coherent memory is slow for everything else
 	costPreferred
 )
 
 const (
-	tinyHeap = 16 << 20
-	exotic   = vk.MemoryPropertyDeviceCoherent | vk.MemoryPropertyDeviceUncached
+	tinyHeap       = 16 << 20
+	deviceCoherent = vk.MemoryPropertyDeviceCoherent | vk.MemoryPropertyDeviceUncached
 )
 
-// wish is what a request wants of a memory type.
-type wish struct {
+// preferences is what a request wants of a memory type.
+type preferences struct {
 	required, preferred, forbidden vk.MemoryProperty
 	location                       Location
 	access                         Access
 }
 
-func wishOf(r *Request, features vk.Features) wish {
-	w := [intents]wish{
+func preferencesOf(r *Request, features vk.Features) preferences {
+	w := [intents]preferences{
 		Device:   {location: PreferDevice},
 		Upload:   {location: PreferHost, access: SequentialWrite}, // bulk data would crowd mappable VRAM
 		Dynamic:  {location: PreferDevice, access: SequentialWrite},
@@ -69,16 +73,16 @@ func wishOf(r *Request, features vk.Features) wish {
 		w.forbidden |= vk.MemoryPropertyProtected
 	}
 	if !features.DeviceCoherentMemory {
-		w.forbidden |= exotic
+		w.forbidden |= deviceCoherent
 	}
 	return w
 }
 
-func (w wish) allows(flags vk.MemoryProperty) bool {
+func (w preferences) allows(flags vk.MemoryProperty) bool {
 	return flags&w.required == w.required && flags&w.forbidden == 0
 }
 
-func (w wish) cost(flags vk.MemoryProperty, heap driver.Heap) int {
+func (w preferences) cost(flags vk.MemoryProperty, heap driver.Heap) int {
 	has := func(f vk.MemoryProperty) bool { return flags&f != 0 }
 	visible, cached := has(vk.MemoryPropertyHostVisible), has(vk.MemoryPropertyHostCached)
 	cost := costPreferred * bits.OnesCount32(uint32(w.preferred&^flags))
@@ -86,13 +90,13 @@ func (w wish) cost(flags vk.MemoryProperty, heap driver.Heap) int {
 		cost   int
 		missed bool
 	}{
-		{costExotic, has(exotic &^ (w.required | w.preferred))},
+		{costDeviceCoherent, has(deviceCoherent &^ (w.required | w.preferred))},
 		{costUncached, w.access == RandomAccess && visible && !cached},
 		{costLocation, has(vk.MemoryPropertyDeviceLocal) != (w.location == PreferDevice)},
 		{costUnmappable, w.access != 0 && !visible},
 		{costTiny, heap.Size < tinyHeap},
 		{costIncoherent, visible && !has(vk.MemoryPropertyHostCoherent)},
-		{costPlain, w.access == 0 && visible || w.access == SequentialWrite && cached},
+		{costUnwanted, w.access == 0 && visible || w.access == SequentialWrite && cached},
 	} {
 		if miss.missed {
 			cost += miss.cost
@@ -104,7 +108,7 @@ func (w wish) cost(flags vk.MemoryProperty, heap driver.Heap) int {
 // rank orders the memory types for a request. Equals keep the driver's order,
 // which Vulkan defines as fastest first.
 func rank(info *driver.Info, r *Request) ranking {
-	w := wishOf(r, info.Features)
+	w := preferencesOf(r, info.Features)
 	var k ranking
 	var costs [maxTypes]int
 	for i, t := range info.Types {
@@ -120,28 +124,4 @@ func rank(info *driver.Info, r *Request) ranking {
 
 func accepts(typeBits uint32, memoryType int) bool {
 	return typeBits == 0 || typeBits>>(memoryType&31)&1 != 0
-}
-
-func (a *Allocator) candidates(r *Request) (ranking, error) {
-	k := rank(a.info, r)
-	if k.count == 0 {
-		w := wishOf(r, a.info.Features)
-		return k, fault.Invalid("%s: no memory type among bits %#x has %v and lacks %v; change the intent, or set AllowTransfer",
-			label(r.Name), r.TypeBits, w.required, w.forbidden)
-	}
-	return k, nil
-}
-
-// TypeFor returns the memory type that a request would try first. Its size and
-// alignment make no difference, and rules are not consulted.
-func (a *Allocator) TypeFor(r Request) (int, error) {
-	r.Size = 1
-	if err := r.check(1); err != nil {
-		return 0, err
-	}
-	if r.Pool != nil {
-		return r.Pool.memoryType, r.Pool.admits(a, &order{Request: r})
-	}
-	k, err := a.candidates(&r)
-	return int(k.types[0]), err
 }

@@ -150,7 +150,7 @@ func TestErrorTellsFragmentationFromExhaustion(t *testing.T) {
 func TestAllocationCountIsNeverPassed(t *testing.T) {
 	r := rigWith(t, gfxtest.Harsh(), memory.Options{})
 	r.getMany(500, with(KiB, memory.Policy{Dedicated: true}))
-	assert.Equal(t, 128/4*3+1, r.gpu.Counts().Memories, "a wish for memory of its own is dropped in time")
+	assert.Equal(t, 128/4*3+1, r.gpu.Counts().Memories, "a preference for dedicated memory is dropped in time")
 
 	idle := r.get(memory.Request{Size: 1, Intent: memory.Upload})
 	exported := with(KiB, memory.Policy{AllocateNext: unsafe.Pointer(new(int)), Required: local})

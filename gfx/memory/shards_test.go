@@ -39,8 +39,8 @@ func (l loader) poolFor(request memory.Request) *memory.Pool {
 	return memory.PoolOf(<-l.results)
 }
 
-// crowdOut has the loader find a pool locked, until it goes to another.
-func (l loader) crowdOut(p *memory.Pool) {
+// contend has the loader find a pool locked, until it goes to another.
+func (l loader) contend(p *memory.Pool) {
 	l.t.Helper()
 	for range 2000 {
 		memory.WhileLocked(p, func() {
@@ -54,30 +54,30 @@ func (l loader) crowdOut(p *memory.Pool) {
 			return
 		}
 	}
-	l.t.Fatal("the loader never left the crowded pool")
+	l.t.Fatal("the loader never left the contended pool")
 }
 
-func TestACrowdedGoroutineGetsPagesOfItsOwnForAWhile(t *testing.T) {
+func TestAContendingGoroutineGetsPagesOfItsOwnForAWhile(t *testing.T) {
 	r := rigWith(t, singleHeap(GiB, 0), memory.Options{})
 	l := newLoader(t, r)
 	movable := memory.Request{Size: 16, Kind: memory.KindBuffer, Movable: true}
 	common, compacted := l.poolFor(plain(16)), l.poolFor(movable)
 
-	l.crowdOut(common)
+	l.contend(common)
 	assert.Same(t, common, l.poolFor(plain(MiB)), "large requests stay together")
 	assert.Same(t, compacted, l.poolFor(movable), "and so do movable ones")
 
-	for range memory.LaneFrames {
+	for range memory.ShardFrames {
 		r.NextFrame()
 	}
 	assert.Same(t, common, l.poolFor(plain(16)))
 }
 
-func TestALaneThatCannotGrowBorrowsRoom(t *testing.T) {
+func TestAShardThatCannotGrowBorrowsRoom(t *testing.T) {
 	opts := pagesOf(MiB)
 	opts.Limits.Cap = 2 * MiB
 	l := newLoader(t, rigWith(t, singleHeap(GiB, 0), opts))
-	l.crowdOut(l.poolFor(plain(16)))
+	l.contend(l.poolFor(plain(16)))
 	for range 14 {
 		require.NotNil(t, l.poolFor(plain(128*KiB)))
 	}

@@ -1,0 +1,303 @@
+package memory
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/lib/arith"
+)
+
+// choosePages closes the emptiest pages, until what stays open wastes less than the
+// threshold. Closing all of them before the first move keeps anything from moving
+// twice. It reports whether a later round would find no more.
+func (b *planner) choosePages(p *Pool, threshold float64) (final bool) {
+	open, live := p.occupancyLocked()
+	// What a frame allocates needs room, which is no waste.
+	headroom, maxFill := p.allocRate, maxSourceFill
+	switch {
+	case b.thorough:
+		maxFill = 1
+	case b.underPressure:
+		headroom, maxFill = 0, pressureMaxFill
+	}
+	wasteful := func() bool { return open > live+headroom && float64(open-live-headroom) >= threshold*float64(open) }
+	if !wasteful() {
+		return true
+	}
+	final = true
+	for _, region := range p.emptiestFirstLocked(false) {
+		pg := p.pages[region]
+		switch {
+		case !wasteful() || p.fillLocked(region) >= maxFill || p.counts.pages-p.evacuating <= p.minPages:
+			return final
+		case pg.retryAt == blocked || open-pg.size < live && !p.maySwapLocked(region):
+		case b.thorough || pg.retryAt <= p.round && b.visits < maxVisits:
+			if b.mayEmpty(p, region) {
+				p.setEvacuatingLocked(region, true)
+				open -= pg.size
+			}
+		default:
+			final = false
+		}
+	}
+	return final
+}
+
+// occupancyLocked returns the size of the open pages in use, and the bytes that they
+// will hold once the evacuations have ended.
+func (p *Pool) occupancyLocked() (open, live uint64) {
+	for region, pg := range p.pages {
+		used := p.tlsf.Live(offset.Region(region))
+		if used == 0 || pg.dedicated {
+			continue
+		}
+		if live += used; !pg.evacuating {
+			open += pg.size
+		}
+	}
+	return open, live
+}
+
+func (p *Pool) fillLocked(region offset.Region) float64 {
+	return float64(p.tlsf.Live(region)) / float64(p.pages[region].size)
+}
+
+// emptiestFirstLocked lists the shared pages in use that are being evacuated, or those that
+// are not. The list lasts until the next call.
+func (p *Pool) emptiestFirstLocked(evacuating bool) []offset.Region {
+	p.scratchRegions = p.scratchRegions[:0]
+	for i, pg := range p.pages {
+		if region := offset.Region(i); p.tlsf.Live(region) != 0 && !pg.dedicated && pg.evacuating == evacuating {
+			p.scratchRegions = append(p.scratchRegions, region)
+		}
+	}
+	slices.SortStableFunc(p.scratchRegions, func(a, b offset.Region) int { return cmp.Compare(p.fillLocked(a), p.fillLocked(b)) })
+	return p.scratchRegions
+}
+
+// maySwapLocked reports whether a page may be replaced by a smaller one. The engine's own
+// sizes are respected, and a pool that is filling would soon want the room back.
+func (p *Pool) maySwapLocked(region offset.Region) bool {
+	pg := p.pages[region]
+	return p.growth == nil && p.pageSize == 0 && p.maxPages == 0 &&
+		pg.size > firstPage && p.fillLocked(region) <= maxSwapFill && p.fillsSlowlyLocked(pg)
+}
+
+// mayEmpty reports whether this plan's owner can move all that is in a page. If nobody
+// can, it marks the page blocked.
+func (b *planner) mayEmpty(p *Pool, region offset.Region) bool {
+	first := true
+	for r := range p.tlsf.InRegion(region) {
+		b.visits++
+		switch t := p.tagOfLocked(r.Handle); {
+		case b.mayMove(t):
+			first = false
+		case t&(tagMoving|tagBusy) != 0, first && t.canMove():
+			return false // a later plan may, or one of the other owner's
+		default:
+			p.blockLocked(region)
+			return false
+		}
+	}
+	return true
+}
+
+func (b *planner) mayMove(t tag) bool {
+	return t.canMove() && t&(tagMoving|tagBusy|tagManaged) == b.owner
+}
+
+// evacuatePages plans moves out of the closed pages. If the open ones lack room it gives up
+// on a page, or returns the size of a destination page that would hold the rest.
+func (b *planner) evacuatePages(p *Pool, mayAddPage bool) (size uint64) {
+	if p.evacuating == 0 {
+		return 0
+	}
+	p.closeEmptyPagesLocked(true)
+	defer p.closeEmptyPagesLocked(false)
+	sources := p.emptiestFirstLocked(true)
+	for i, region := range sources {
+		if b.full || b.evacuate(p, region) {
+			continue
+		}
+		if mayAddPage && p.maySwapLocked(region) {
+			if size = b.destinationSize(p, sources[i:]); size != 0 {
+				return size
+			}
+		}
+		p.setEvacuatingLocked(region, false)
+		p.blockLocked(region)
+	}
+	return 0
+}
+
+// closeEmptyPagesLocked keeps moves out of the empty pages, which will soon be released.
+func (p *Pool) closeEmptyPagesLocked(closed bool) {
+	for i, pg := range p.pages {
+		if region := offset.Region(i); pg != nil && pg != p.destinationPage && p.tlsf.Live(region) == 0 {
+			p.tlsf.SetClosed(region, closed)
+		}
+	}
+}
+
+// destinationSize returns the size of a page for what has yet to leave some others, or
+// zero if it would save too little.
+func (b *planner) destinationSize(p *Pool, sources []offset.Region) uint64 {
+	const (
+		step = 1 << 20
+		// A little slack covers gaps between alignments, and the next allocations.
+		slackPart, slackFrames = 32, 2
+	)
+	var size, freed uint64
+	for _, region := range sources {
+		freed += p.pages[region].size
+		for r := range p.tlsf.InRegion(region) {
+			if t := p.tagOfLocked(r.Handle); b.mayMove(t) {
+				size += arith.RoundUp(r.Size, t.align())
+			}
+		}
+	}
+	size = arith.RoundUp(size+size/slackPart+slackFrames*p.allocRate, step)
+	if size > freed/4*3 {
+		return 0
+	}
+	return min(size, p.pageLimit())
+}
+
+// addDestinationPage adds a page if the budget allows, with the pool's lock released. It
+// reports false if the pool was destroyed meanwhile.
+func (b *planner) addDestinationPage(p *Pool, size uint64) bool {
+	if !p.a.budget.pagesToSpare() {
+		return true
+	}
+	releasedAt := p.releasedAt
+	p.releasedAt = 0 // this page is no sign that an empty one was released too soon
+	p.mu.Unlock()
+	pg, err := p.addEmptyPage(pageRequest{size: size, withinBudget: true})
+	p.mu.Lock()
+	if err == nil {
+		p.destinationPage, b.newPages = pg, append(b.newPages, pg)
+	} else {
+		p.releasedAt = releasedAt // and the larger pages stay
+	}
+	return !p.destroyed.Load()
+}
+
+// evacuate plans moves out of a page, and reports false if it cannot be emptied.
+// It first tries placing everything, so that no bytes are copied in vain.
+func (b *planner) evacuate(p *Pool, region offset.Region) bool {
+	list, rest, ok := b.residents(p, region)
+	count := len(list)
+	if count == 0 {
+		return ok
+	}
+	// The largest go first, since the others can fill the gaps.
+	slices.SortFunc(list, func(a, b offset.Range) int { return cmp.Compare(b.Size, a.Size) })
+	for i := 0; i < count && ok; i++ {
+		var to offset.Range
+		if to, ok = p.reserveLocked(list[i]); ok {
+			list = append(list, to)
+		}
+	}
+	ok = ok && (rest == 0 || rest <= p.openRoomLocked())
+	whole := ok && rest == 0
+	for i, to := range list[count:] {
+		if !ok || !b.add(p, list[i], to) {
+			whole = false
+			_ = p.tlsf.Free(to.Handle) // it was placed just now
+		}
+	}
+	if whole {
+		b.plan.frees += p.pages[region].size
+	}
+	p.scratchRanges = list[:0]
+	return ok
+}
+
+// openRoomLocked returns the free bytes of the pages that moves may go to.
+func (p *Pool) openRoomLocked() (room uint64) {
+	for region, pg := range p.pages {
+		if live := p.tlsf.Live(offset.Region(region)); pg != nil && !pg.evacuating && (live != 0 || pg == p.destinationPage) {
+			room += pg.size - live
+		}
+	}
+	return room
+}
+
+// residents lists the allocations that have yet to leave a page, and reports false
+// if one cannot. To bound a plan's time it lists about as many as one plan can move, and
+// returns the bytes of the rest.
+func (b *planner) residents(p *Pool, region offset.Region) (list []offset.Range, rest uint64, ok bool) {
+	list, rest = p.scratchRanges[:0], p.tlsf.Live(region)
+	for r := range p.tlsf.InRegion(region) {
+		switch t := p.tagOfLocked(r.Handle); {
+		case t&tagMoving != 0:
+		case !b.mayMove(t):
+			return nil, 0, t.canMove() // a later plan may move it, or one of the other owner's
+		case len(list) >= max(b.maxMoves, defaultPlanMoves):
+			return list, rest, true
+		default:
+			list = append(list, r)
+		}
+		rest -= r.Size
+	}
+	return list, 0, true
+}
+
+// slide moves allocations, last first, into free ranges before them. Every move
+// goes the same way, so repeating it ends.
+func (b *planner) slide(p *Pool) {
+	p.closeEmptyPagesLocked(true)
+	defer p.closeEmptyPagesLocked(false)
+	for r := range p.tlsf.Descend() {
+		if !b.mayMove(p.tagOfLocked(r.Handle)) || p.pages[regionOf(r)].dedicated {
+			continue
+		}
+		if to, ok := p.reserveLocked(r); ok && !b.add(p, r, to) {
+			_ = p.tlsf.Free(to.Handle) // it was placed just now
+			return
+		}
+	}
+}
+
+// reserveLocked places the placeholder that holds the destination of a move.
+func (p *Pool) reserveLocked(from offset.Range) (offset.Range, bool) {
+	t := p.tagOfLocked(from.Handle)
+	return p.tlsf.Place(from.Size, t.align(), offset.Tightest, uint16(makeTag(t.align(), t.kind())|tagMoving))
+}
+
+// admits reports whether one more move is within the plan's limits.
+func (b *planner) admits(size uint64) bool {
+	limit := b.maxBytes
+	if limit == 0 {
+		if limit = defaultPlanBytes; b.underPressure {
+			limit *= 2
+		}
+	}
+	n := len(b.plan.Moves())
+	return n == 0 || n < b.maxMoves && arith.Within(b.bytes, size, limit) && (b.deadline.IsZero() || time.Now().Before(b.deadline))
+}
+
+// add puts a move in the plan, unless that would pass a limit.
+func (b *planner) add(p *Pool, from, to offset.Range) bool {
+	t := p.tagOfLocked(from.Handle)
+	size := p.sizeOfLocked(from, t)
+	if !b.admits(size) {
+		b.full = true
+		return false
+	}
+	if b.plan == nil {
+		b.plan = new(Plan)
+	}
+	b.bytes += size
+	b.debugging = b.debugging || p.histories.get(from.Handle) != nil
+	p.setTagLocked(from.Handle, t|tagMoving)
+	al := Allocation{p, from.Handle}
+	b.plan.states = append(b.plan.states, moveState{pool: p, allocation: from.Handle, placeholder: to.Handle})
+	b.plan.moves = append(b.plan.moves, Move{
+		Allocation: al, ID: al.ID(), UserData: p.userData.get(from.Handle), Size: size,
+		From: p.placeOfLocked(from, size), To: p.placeOfLocked(to, size),
+	})
+	return true
+}

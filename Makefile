@@ -87,9 +87,10 @@ cross:
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build $(PACKAGES); \
 	done; done
 
+# The generator needs a current vk.xml: that of $VULKAN_SDK, or else conda-forge's.
 generate:
-	@scripts/need headers shaders
-	go generate $(PACKAGES)
+	@scripts/need shaders
+	$(if $(VULKAN_SDK),,scripts/vulkan14) go generate $(PACKAGES)
 
 clean:
 	rm -rf build

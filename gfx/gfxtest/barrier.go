@@ -34,7 +34,7 @@ func dependencyOf(b *driver.Barrier) dependency {
 	}
 }
 
-func (d *dependency) changesHands() bool { return d.srcFamily != d.dstFamily }
+func (d *dependency) transfersOwnership() bool { return d.srcFamily != d.dstFamily }
 
 func stagesAllowed(family uint32, stages vk.PipelineStage) bool {
 	const anyQueue = vk.PipelineStageTopOfPipe | vk.PipelineStageTransfer | vk.PipelineStageBottomOfPipe |
@@ -64,7 +64,7 @@ func (g *gpu) CmdBarrier(cmd vk.CommandBuffer, b driver.Barrier) {
 		if buf := g.buffers.get(r.Buffer); buf != nil && r.Size == vk.WholeSize && r.Offset < buf.size {
 			r.Size = buf.size - r.Offset
 		}
-		if side, ok := g.bufferOperand(r.Buffer, r.Offset, r.Size, 0); ok && g.checkHandover(g.resource(r.Buffer, 0), &dep) {
+		if side, ok := g.bufferOperand(r.Buffer, r.Offset, r.Size, 0); ok && g.checkExclusive(g.resource(r.Buffer, 0), &dep) {
 			c.ops = append(c.ops, op{kind: opBufferBarrier, dependency: dep, dst: side})
 		}
 	}
@@ -87,34 +87,17 @@ func (g *gpu) checkBarrier(c *commands, b *driver.Barrier) bool {
 	return false
 }
 
-func (g *gpu) checkHandover(r *resource, dep *dependency) bool {
-	if dep.changesHands() && !r.exclusive {
+func (g *gpu) checkExclusive(r *resource, dep *dependency) bool {
+	if dep.transfersOwnership() && !r.exclusive {
 		g.violate("%v is shared concurrently, so it has no owner to change", r)
 		return false
 	}
 	return true
 }
 
-// usageFor returns the usages of which an image needs one to be in a layout.
-func usageFor(layout vk.ImageLayout) vk.ImageUsage {
-	switch layout {
-	case vk.ImageLayoutTransferSrc:
-		return vk.ImageUsageTransferSrc
-	case vk.ImageLayoutTransferDst:
-		return vk.ImageUsageTransferDst
-	case vk.ImageLayoutShaderReadOnly:
-		return vk.ImageUsageSampled | vk.ImageUsageInputAttachment
-	case vk.ImageLayoutColorAttachment:
-		return vk.ImageUsageColorAttachment
-	case vk.ImageLayoutDepthStencilAttachment:
-		return vk.ImageUsageDepthStencilAttachment
-	}
-	return ^vk.ImageUsage(0)
-}
-
 func (g *gpu) recordTransition(c *commands, dep *dependency, t driver.ImageTransition) {
 	im := use(g, &g.images, t.Image)
-	if im == nil || !g.bound(&im.resource) || !g.checkHandover(&im.resource, dep) {
+	if im == nil || !g.bound(&im.resource) || !g.checkExclusive(&im.resource, dep) {
 		return
 	}
 	if im.info.Flags&vk.ImageCreate2DArrayCompatible != 0 && t.Layers != driver.RemainingLayers {
@@ -122,17 +105,19 @@ func (g *gpu) recordTransition(c *commands, dep *dependency, t driver.ImageTrans
 		return
 	}
 	t.Levels, t.Layers = remaining(t.Level, t.Levels, im.info.Levels), remaining(t.Layer, t.Layers, im.info.Layers)
+	format, parts := im.info.Format, im.info.Format.CopyAspects()
 	switch {
-	case t.Aspect != im.info.Format.Aspects():
+	case t.Aspect != format.Aspects():
 		g.violate("barrier on %v must name all of its aspects", im)
-	case !im.has(t.Aspect&-t.Aspect, t.Level, t.Levels, t.Layer, t.Layers):
+	case !im.has(parts&-parts, t.Level, t.Levels, t.Layer, t.Layers):
 		g.violate("%v has no subresources %+v", im, t)
 	case initial(t.To):
 		g.violate("%v cannot enter layout %v", im, t.To)
-	case im.info.Usage&usageFor(t.From) == 0 || im.info.Usage&usageFor(t.To) == 0:
+	case !initial(t.From) && !driver.LayoutSuits(t.From, format, im.info.Usage) || !driver.LayoutSuits(t.To, format, im.info.Usage):
 		g.violate("%v lacks the usage for layout %v or %v", im, t.From, t.To)
 	default:
-		for aspect := range aspects(t.Aspect) {
+		for aspect := range aspects(parts) {
+			t := t.OfAspect(aspect)
 			for level := range t.Levels {
 				box := driver.ImageBox{Aspect: aspect, Level: t.Level + level, Layer: t.Layer, Layers: t.Layers}
 				c.ops = append(c.ops, op{

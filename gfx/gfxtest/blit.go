@@ -32,7 +32,7 @@ func (im *image) surface(bytes []byte, box driver.ImageBox, layer uint32) surfac
 	_, texelBytes := blockOf(im.info.Format, box.Aspect)
 	return surface{
 		bytes: bytes[im.sub(box.Aspect, box.Level, box.Layer+layer).at.lo:], texelBytes: texelBytes,
-		level: levelSize(&im.info, box.Level), origin: originOf(box.Offset), size: sizeOf(box.Extent),
+		level: levelSize(&im.info, box.Aspect, box.Level), origin: originOf(box.Offset), size: sizeOf(box.Extent),
 	}
 }
 

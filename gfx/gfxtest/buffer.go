@@ -22,6 +22,10 @@ func (g *gpu) CreateBuffer(info driver.BufferInfo) (vk.Buffer, driver.Requiremen
 		g.violate("buffer is created with no size or no usage")
 		return 0, driver.Requirements{}, errMisuse
 	}
+	if info.Size > g.cfg.Limits.MaxBufferSize {
+		g.violate("buffer of %d bytes exceeds maxBufferSize (%d)", info.Size, g.cfg.Limits.MaxBufferSize)
+		return 0, driver.Requirements{}, errMisuse
+	}
 	if !g.checkSharing(info.Families) {
 		return 0, driver.Requirements{}, errMisuse
 	}
@@ -33,7 +37,7 @@ func (g *gpu) CreateBuffer(info driver.BufferInfo) (vk.Buffer, driver.Requiremen
 		return 0, needs, vk.ErrorOutOfDeviceMemory
 	}
 	b, id := g.buffers.add()
-	*b = buffer{size: info.Size, usage: info.Usage, owners: b.owners[:0], resource: resource{
+	*b = buffer{size: info.Size, usage: info.Usage, owners: b.owners.emptied(), resource: resource{
 		object: id, needs: needs, next: info.Next,
 		exclusive: len(info.Families) < 2, protected: info.Flags&vk.BufferCreateProtected != 0,
 	}}
@@ -86,13 +90,13 @@ func (g *gpu) BufferAddress(h vk.Buffer) uint64 {
 		g.violate("%v has no address without the feature, the usage and memory", b)
 		return 0
 	}
-	return uint64(slotOf(b.memory.handle)+1)<<addressBits + b.offset
+	return uint64(slotOf(b.memory.handle)+1)<<addressBits + max(g.cfg.Limits.AddressAlignment, b.needs.Alignment) + b.offset
 }
 
 func (g *gpu) DestroyBuffer(h vk.Buffer) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if b := destroy(g, &g.buffers, h); b != nil {
-		b.unbind()
+		g.unbind(&b.resource)
 	}
 }

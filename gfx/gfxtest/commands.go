@@ -8,15 +8,16 @@ import (
 // commands is a command pool with its only buffer. They share a handle.
 type commands struct {
 	object
-	family uint32
-	state  commandState
-	ops    []op
+	family    uint32
+	state     commandState
+	ops       []op
+	checkedIn uint64 // see gpu.checks
 }
 
 type commandState uint8
 
 const (
-	spent commandState = iota // new or submitted
+	notRecorded commandState = iota // new or submitted
 	recording
 	executable
 )
@@ -75,7 +76,7 @@ func (g *gpu) BeginCommands(pool driver.Commands) error {
 	if c == nil || !g.requireIdle(&c.object, "reset") {
 		return errMisuse
 	}
-	c.state, c.ops = spent, c.ops[:0]
+	c.state, c.ops = notRecorded, c.ops[:0]
 	if err := g.fault(CallBeginCommands); err != nil {
 		return err
 	}
@@ -91,7 +92,7 @@ func (g *gpu) EndCommands(pool driver.Commands) error {
 		return errMisuse
 	}
 	if err := g.fault(CallEndCommands); err != nil {
-		c.state = spent // Vulkan leaves the buffer invalid.
+		c.state = notRecorded // Vulkan leaves the buffer invalid.
 		return err
 	}
 	c.state = executable

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
@@ -98,6 +99,13 @@ type Limits struct {
 	// requirements, whose sizes are rounded up to them.
 	BufferAlignment uint64 // 16
 	ImageAlignment  uint64 // 1024
+
+	MaxBufferSize         uint64 // no limit
+	BindingTableAlignment uint64 // 64
+	DescriptorAlignment   uint64 // 64, for descriptor buffers
+	// AddressAlignment is all the alignment that the device address of a memory has,
+	// unless a buffer's requirements ask for more.
+	AddressAlignment uint64 // 65536
 }
 
 // Dedication selects resources. The zero value selects none.
@@ -227,6 +235,10 @@ func (c Config) withDefaults() Config {
 		MaxUniformRange:        cmp.Or(l.MaxUniformRange, 65536),
 		BufferAlignment:        cmp.Or(l.BufferAlignment, 16),
 		ImageAlignment:         cmp.Or(l.ImageAlignment, 1024),
+		MaxBufferSize:          cmp.Or(l.MaxBufferSize, math.MaxUint64),
+		BindingTableAlignment:  cmp.Or(l.BindingTableAlignment, 64),
+		DescriptorAlignment:    cmp.Or(l.DescriptorAlignment, 64),
+		AddressAlignment:       cmp.Or(l.AddressAlignment, 65536),
 	}
 	return c
 }
@@ -244,6 +256,7 @@ func (c Config) validate() error {
 	for _, n := range []uint64{
 		l.BufferImageGranularity, l.NonCoherentAtomSize, l.UniformAlignment, l.StorageAlignment,
 		l.TexelAlignment, l.CopyAlignment, l.BufferAlignment, l.ImageAlignment,
+		l.BindingTableAlignment, l.DescriptorAlignment, l.AddressAlignment,
 	} {
 		if n&(n-1) != 0 {
 			return fmt.Errorf("alignment %d is not a power of two", n)
@@ -269,6 +282,7 @@ func (c Config) info() driver.Info {
 			BufferImageGranularity: l.BufferImageGranularity, NonCoherentAtomSize: l.NonCoherentAtomSize,
 			UniformAlignment: l.UniformAlignment, StorageAlignment: l.StorageAlignment,
 			TexelAlignment: l.TexelAlignment, CopyAlignment: l.CopyAlignment, MaxUniformRange: l.MaxUniformRange,
+			MaxBufferSize: l.MaxBufferSize, BindingTableAlignment: l.BindingTableAlignment, DescriptorAlignment: l.DescriptorAlignment,
 		},
 	}
 	if c.TransferQueue || c.ComputeQueue { // Each family has the same number on every device.

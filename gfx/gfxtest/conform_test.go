@@ -240,7 +240,7 @@ func TestConformOwnershipTransfer(t *testing.T) {
 	conform(t, func(t *testing.T, r *rig) {
 		const size = 16 * 16 * 4
 		buffer, x := r.buffer(size), r.texture(flat(rgba, 16, 16, 1))
-		what := cargo{
+		what := ownershipTransfer{
 			buffers: []driver.BufferRange{{Buffer: buffer, Size: 256}, {Buffer: buffer, Offset: 256, Size: size - 256}},
 			images:  []driver.ImageTransition{x.transition(destination, source)},
 		}

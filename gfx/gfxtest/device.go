@@ -29,6 +29,18 @@ type Device struct {
 
 // gpu is the side of a Device that the library calls. It is a type of its own
 // to keep the methods of driver.Device out of the public API.
+//
+// Objects live in tables, by handle. A command passes through three stages:
+//
+//  1. Recorded (record.go, barrier.go): checked alone, and stored as an op.
+//  2. Submitted (validate.go, hazard.go): checked against the layouts, owners and accesses
+//     that earlier submissions will leave, and queued.
+//  3. Completed (execute.go): it moves bytes. This happens as late as Completion allows.
+//
+// Progress is measured by clocks, which count the submissions of each queue. At all
+// times seen ≤ done ≤ what was submitted, and done includes all that it depends on.
+//
+// Exported methods take mu. Unexported ones need it held, unless they say otherwise.
 type gpu struct {
 	cfg  Config
 	info driver.Info
@@ -51,11 +63,14 @@ type gpu struct {
 	semaphores table[vk.Semaphore, semaphore]
 	commands   table[vk.CommandBuffer, commands]
 
-	queues   [queueCount]queue
-	done     clock // the work that has run
-	seen     clock // the work that the host knows to have run
-	sleepers []*sleeper
-	scratch  []byte // for copies between images
+	queues [queueCount]queue
+	done   clock // the work that has run
+	seen   clock // the work that the host knows to have run
+	// checks numbers the submissions that were checked. An object notes the last that
+	// named it, which shows when one names it twice.
+	checks  uint64
+	waiters []*waiter
+	scratch []byte // for copies between images
 }
 
 var _ driver.Device = (*gpu)(nil)
@@ -142,7 +157,9 @@ func (g *gpu) reportLeaks() {
 		add(f)
 	}
 	for s := range g.semaphores.all {
-		add(s)
+		if !s.isTimeline() {
+			add(s)
+		}
 	}
 	for c := range g.commands.all {
 		add(c)
@@ -179,14 +196,14 @@ func callers() string {
 		if !more || strings.HasPrefix(f.Function, "testing.") {
 			return b.String()
 		}
-		if !plumbing(f.Function) {
+		if !isInternalFrame(f.Function) {
 			fmt.Fprintf(&b, "\n\t%s (%s:%d)", filepath.Base(f.Function), filepath.Base(f.File), f.Line)
 		}
 	}
 }
 
-// plumbing reports whether a function lies between a caller and a report.
-func plumbing(function string) bool {
+// isInternalFrame reports whether a function lies between a caller and a report.
+func isInternalFrame(function string) bool {
 	return slices.ContainsFunc([]string{"/gfx/gfxtest.", "/internal/lib/vkapi.", "/purego", "runtime.", "reflect.", "_cgo"},
 		func(part string) bool { return strings.Contains(function, part) })
 }

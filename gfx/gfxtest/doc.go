@@ -9,9 +9,10 @@
 //		})
 //	}
 //
-// [Each] runs a test on three in-memory GPUs and on [Real]. Use [New] for a
-// [Device] with heaps of your choice, work that completes when you say, calls
-// that fail, and a view of what was allocated. It needs no Vulkan installed.
+// [Each] runs a test on three in-memory GPUs, on one with no queue locks, and on
+// [Real]. Use [New] for a [Device] with heaps of your choice, work that completes
+// when you say, calls that fail, and a view of what was allocated. It needs no
+// Vulkan installed.
 //
 // # What the in-memory GPU does
 //
@@ -22,7 +23,9 @@
 //   - Work runs late, by default only when a wait needs it. See [Completion].
 //   - Memory that is not coherent is mapped as a second copy. The device sees
 //     only what was flushed, and the host only what was invalidated.
-//   - A transition from the undefined layout wipes what an image held.
+//   - A transition from the undefined layout wipes what an image held, whether
+//     a copy, the CPU, an alias or [Device.WriteImage] put it there. One from the
+//     preinitialized layout keeps it.
 //
 // On Linux and macOS, memory costs nothing until it is touched, lies outside the
 // Go heap, and is unmapped when freed. Once warm, the device makes no garbage,
@@ -38,6 +41,7 @@
 //   - A bad map, or a flush or invalidation off the atom.
 //   - A copy that is out of range, lacks a usage, splits a texel block, breaks
 //     the queue's granularity or finds an image in the wrong layout.
+//   - A view whose type, format or range does not suit its image.
 //   - Use by a queue family that does not own the data, and an acquire that does
 //     not match its release.
 //   - Two accesses to the same bytes, one of them a write, with no barrier,
@@ -53,5 +57,5 @@
 // they lie. The host's accesses to mapped memory are not checked. A semaphore
 // orders all later work on its queue, whichever stage waits for it. A blit
 // filters only formats of 8-bit UNORM or sRGB channels, and takes the nearest
-// texel in others. Memory starts out as zeros.
+// texel in others. Memory starts out as zeros. A linear image is tightly packed.
 package gfxtest

@@ -1,6 +1,10 @@
 package gfxtest
 
-import "example.com/vkframe/gfx/vk"
+import (
+	"bytes"
+
+	"example.com/vkframe/gfx/vk"
+)
 
 // discarded fills a subresource whose contents a transition has thrown away.
 const discarded = 0xDD
@@ -20,6 +24,7 @@ func (g *gpu) execute(o *op) {
 	if src == nil || dst == nil {
 		return
 	}
+	to.memory.writtenBelow = max(to.memory.writtenBelow, to.extent().hi)
 	srcImage, dstImage := g.images.get(o.src.image), g.images.get(o.dst.image)
 	for layer := uint32(0); dstImage != nil && layer < o.dst.box.Layers; layer++ {
 		dstImage.sub(o.dst.box.Aspect, o.dst.box.Level, o.dst.box.Layer+layer).written = true
@@ -54,15 +59,29 @@ func (g *gpu) transition(o *op) {
 	for layer := range box.Layers {
 		sub := im.sub(box.Aspect, box.Level, box.Layer+layer)
 		sub.current = o.to
-		// What was never written is left alone, so that it costs no memory.
-		if o.from != vk.ImageLayoutUndefined || !sub.written {
+		if o.from != vk.ImageLayoutUndefined || !sub.written && !im.mayBeFilled() {
 			continue
 		}
-		sub.written = false
-		if bytes := g.bytes(&im.resource); bytes != nil {
-			for i := sub.at.lo; i < sub.at.hi; i++ {
-				bytes[i] = discarded
-			}
+		// Zeros that no copy wrote are left alone, so that they cost no memory.
+		if all := g.bytes(&im.resource); all != nil && (sub.written || !allZero(all[sub.at.lo:sub.at.hi])) {
+			fill(all[sub.at.lo:sub.at.hi], discarded)
 		}
+		sub.written = false
+	}
+}
+
+// mayBeFilled reports whether the image can have got contents other than by a copy to it:
+// from the CPU, from imported memory, or through an alias.
+func (im *image) mayBeFilled() bool {
+	m := im.memory
+	return m != nil && m.device != nil && (!im.optimal || m.info.Next != nil || im.offset < m.writtenBelow)
+}
+
+func allZero(b []byte) bool { return b[0] == 0 && bytes.Equal(b[1:], b[:len(b)-1]) }
+
+func fill(b []byte, value byte) {
+	b[0] = value
+	for n := 1; n < len(b); n *= 2 {
+		copy(b[n:], b[:n])
 	}
 }

@@ -118,6 +118,7 @@ func (g *gpu) fault(call Call) error {
 			result = call.usualFailure()
 		}
 	}
+	g.faults = slices.DeleteFunc(g.faults, func(f *Fault) bool { return f.left < 1 })
 	if g.lost && call&(CallSubmit|CallWaitFence|CallWaitIdle) != 0 {
 		return vk.ErrorDeviceLost
 	}

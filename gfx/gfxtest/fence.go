@@ -15,16 +15,9 @@ type fence struct {
 	waiters int
 }
 
-// semaphore is a binary VkSemaphore.
-type semaphore struct {
-	object
-	signalled bool  // a signal is submitted that no wait has taken
-	after     clock // the work that the signal follows
-}
-
-// sleeper is a goroutine blocked on a fence. They are recycled, so that a wait
+// waiter is a goroutine blocked on a fence. They are recycled, so that a wait
 // makes no garbage.
-type sleeper struct {
+type waiter struct {
 	wake   chan struct{}
 	timer  *time.Timer
 	asleep bool
@@ -81,12 +74,12 @@ func (g *gpu) WaitFence(h vk.Fence, timeout time.Duration) (bool, error) {
 
 // sleep gives up the lock until work is submitted or completed, or time is up.
 func (g *gpu) sleep(timeout time.Duration) {
-	i := slices.IndexFunc(g.sleepers, func(s *sleeper) bool { return !s.asleep })
+	i := slices.IndexFunc(g.waiters, func(s *waiter) bool { return !s.asleep })
 	if i < 0 {
-		i = len(g.sleepers)
-		g.sleepers = append(g.sleepers, &sleeper{wake: make(chan struct{}, 1), timer: time.NewTimer(timeout)})
+		i = len(g.waiters)
+		g.waiters = append(g.waiters, &waiter{wake: make(chan struct{}, 1), timer: time.NewTimer(timeout)})
 	}
-	s := g.sleepers[i]
+	s := g.waiters[i]
 	s.asleep = true
 	s.timer.Reset(timeout)
 	g.mu.Unlock()
@@ -99,8 +92,8 @@ func (g *gpu) sleep(timeout time.Duration) {
 	s.asleep = false
 }
 
-func (g *gpu) wakeSleepers() {
-	for _, s := range g.sleepers {
+func (g *gpu) wakeWaiters() {
+	for _, s := range g.waiters {
 		if s.asleep && len(s.wake) == 0 {
 			s.wake <- struct{}{}
 		}
@@ -126,23 +119,6 @@ func (g *gpu) DestroyFence(h vk.Fence) {
 	defer g.mu.Unlock()
 	if f := destroy(g, &g.fences, h); f != nil && f.waiters > 0 {
 		g.violate("%v is destroyed while a goroutine waits for it", f)
-		g.wakeSleepers()
+		g.wakeWaiters()
 	}
-}
-
-func (g *gpu) CreateSemaphore() (vk.Semaphore, error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if err := g.fault(CallCreateSemaphore); err != nil {
-		return 0, err
-	}
-	s, id := g.semaphores.add()
-	*s = semaphore{object: id}
-	return vk.Semaphore(id.handle), nil
-}
-
-func (g *gpu) DestroySemaphore(h vk.Semaphore) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	destroy(g, &g.semaphores, h)
 }

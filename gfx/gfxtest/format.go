@@ -12,7 +12,7 @@ func (g *gpu) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatF
 		basic = vk.FormatFeatureSampledImage | vk.FormatFeatureTransferSrc | vk.FormatFeatureTransferDst | vk.FormatFeatureBlitSrc
 		plain = basic | vk.FormatFeatureSampledImageFilterLinear
 	)
-	mask := format.Aspects()
+	mask := format.CopyAspects()
 	block, bytes := blockOf(format, mask&-mask)
 	if bytes == 0 {
 		return 0
@@ -21,6 +21,8 @@ func (g *gpu) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatF
 		return features
 	}
 	switch {
+	case mask&vk.ImageAspectPlane0 != 0:
+		return plain &^ vk.FormatFeatureBlitSrc
 	case mask&depthStencil == 0 && block.volume() == 1:
 		return plain | vk.FormatFeatureBlitDst | vk.FormatFeatureColorAttachment | vk.FormatFeatureStorageImage
 	case tiling != vk.ImageTilingOptimal:

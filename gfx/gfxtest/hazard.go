@@ -1,9 +1,7 @@
 package gfxtest
 
-import "slices"
-
 // This file finds accesses that nothing orders. A queue numbers its barriers,
-// and each access is stamped with the number of the last one before it, its
+// and each access is marked with the number of the last one before it, its
 // epoch. A barrier on all memory then costs nothing but to raise a few marks.
 
 // barriers sums up the barriers submitted to a queue. Each mark covers the
@@ -11,7 +9,7 @@ import "slices"
 type barriers struct {
 	epoch     uint64
 	drained   uint64 // a barrier waits for these accesses
-	ordered   uint64 // later transfers wait for them
+	blocking  uint64 // later transfers wait for them
 	available uint64 // these writes are available
 	// Writes that were available in these epochs are visible to transfers.
 	readable, writable uint64
@@ -26,7 +24,7 @@ func (b *barriers) pass(d *dependency, global bool) {
 		b.drained = b.epoch
 	}
 	if d.blocks && d.chains {
-		b.ordered = b.drained
+		b.blocking = b.drained
 	}
 	if !global {
 		return
@@ -42,15 +40,15 @@ func (b *barriers) pass(d *dependency, global bool) {
 	}
 }
 
-// stamp says when an access was submitted.
-type stamp struct {
+// access says when an access was submitted.
+type access struct {
 	family            uint32
 	submission, epoch uint64
 }
 
 // write is a write, with what barriers on its own range have done for it.
 type write struct {
-	stamp
+	access
 	availableIn        uint64 // an epoch; zero until it is made available
 	readable, writable bool
 }
@@ -58,46 +56,63 @@ type write struct {
 // history holds the latest accesses to each byte of a memory. It is not kept by
 // resource, so that aliases are checked against one another.
 type history struct {
-	writes    spans[write]
-	reads     [queueCount]spans[stamp]
-	forgotten clock
+	writes spans[write]
+	reads  [queueCount]spans[access]
+	kept   int // how many accesses the last forget left
 }
 
 func (h *history) emptied() history {
-	empty := history{writes: h.writes[:0]}
-	for i, reads := range h.reads {
-		empty.reads[i] = reads[:0]
+	empty := history{writes: h.writes.emptied()}
+	for i := range h.reads {
+		empty.reads[i] = h.reads[i].emptied()
 	}
 	return empty
 }
 
-// forget drops the accesses that the host has seen finish, so that a history
-// grows only with the work in flight.
+func (h *history) len() int {
+	n := h.writes.count
+	for i := range h.reads {
+		n += h.reads[i].count
+	}
+	return n
+}
+
+// forget drops the accesses that the host has seen finish, so that a history grows only
+// with the work in flight. It looks only when their number has doubled, to take
+// constant time for each.
 func (h *history) forget(seen clock) {
-	if h.forgotten == seen {
+	if h.len() <= 2*h.kept {
 		return
 	}
-	h.forgotten = seen
-	h.writes = slices.DeleteFunc(h.writes, func(s span[write]) bool { return s.value.in(seen) })
-	for i, reads := range h.reads {
-		h.reads[i] = slices.DeleteFunc(reads, func(s span[stamp]) bool { return s.value.in(seen) })
+	h.writes.keep(func(w write) bool { return !w.in(seen) })
+	for i := range h.reads {
+		h.reads[i].keep(func(s access) bool { return !s.in(seen) })
+	}
+	h.kept = h.len()
+}
+
+// overwrite records a write. What must follow the reads before it need only follow it.
+func (h *history) overwrite(at interval, w write) {
+	h.writes.set(at, w)
+	for i := range h.reads {
+		h.reads[i].erase(at)
 	}
 }
 
-func (s stamp) in(c clock) bool { return s.submission <= c[s.family] }
+func (s access) in(c clock) bool { return s.submission <= c[s.family] }
 
-func (g *gpu) now(family uint32) stamp {
+func (g *gpu) now(family uint32) access {
 	q := &g.queues[family]
-	return stamp{family: family, submission: q.last[family], epoch: q.epoch}
+	return access{family: family, submission: q.last[family], epoch: q.epoch}
 }
 
-// settled reports whether a semaphore or a wait by the host puts an access
+// ordered reports whether a semaphore or a wait by the host puts an access
 // wholly before what is now submitted to a family.
-func (g *gpu) settled(family uint32, s stamp) bool {
+func (g *gpu) ordered(family uint32, s access) bool {
 	return s.in(g.seen) || s.in(g.queues[family].follows)
 }
 
-func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earlier stamp) bool {
+func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earlier access) bool {
 	missing := "barrier"
 	if earlier.family != family {
 		missing = "semaphore"
@@ -107,23 +122,25 @@ func (g *gpu) hazard(kind string, family uint32, r *resource, at interval, earli
 	return false
 }
 
-// afterWrites checks that each write to a range is settled, or else is on this
+// afterWrites checks that each write to a range is ordered, or else is on this
 // queue and safe.
 func (g *gpu) afterWrites(kind string, family uint32, r *resource, at interval, safe func(write) bool) bool {
-	for _, s := range r.memory.writes.overlapping(r.place(at)) {
-		if w := s.value; !g.settled(family, w.stamp) && (w.family != family || !safe(w)) {
-			return g.hazard(kind, family, r, at, w.stamp)
+	writes, place := &r.memory.writes, r.place(at)
+	for s := writes.first(place); s != nil; s = writes.next(s, place) {
+		if w := s.value; !g.ordered(family, w.access) && (w.family != family || !safe(w)) {
+			return g.hazard(kind, family, r, at, w.access)
 		}
 	}
 	return true
 }
 
-// afterReads checks that each read of a range is settled, or else is on this
+// afterReads checks that each read of a range is ordered, or else is on this
 // queue in an epoch below mark.
 func (g *gpu) afterReads(family uint32, r *resource, at interval, mark uint64) bool {
-	for _, reads := range r.memory.reads {
-		for _, s := range reads.overlapping(r.place(at)) {
-			if !g.settled(family, s.value) && (s.value.family != family || s.value.epoch >= mark) {
+	for i := range r.memory.reads {
+		reads, place := &r.memory.reads[i], r.place(at)
+		for s := reads.first(place); s != nil; s = reads.next(s, place) {
+			if !g.ordered(family, s.value) && (s.value.family != family || s.value.epoch >= mark) {
 				return g.hazard("write-after-read", family, r, at, s.value)
 			}
 		}
@@ -145,17 +162,18 @@ func (g *gpu) read(family uint32, r *resource, at interval) bool {
 // write records a transfer's write, and reports whether it is safe.
 func (g *gpu) write(family uint32, r *resource, at interval) bool {
 	q := &g.queues[family]
-	ok := g.afterReads(family, r, at, q.ordered) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
+	ok := g.afterReads(family, r, at, q.blocking) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
 		// A write that was safely read is safe to overwrite after that read.
 		return w.writable || w.epoch < q.allWritable || w.availableBy(q.writable) || r.memory.readSince(w, r.place(at))
 	})
-	r.memory.writes.set(r.place(at), write{stamp: g.now(family)})
+	r.memory.overwrite(r.place(at), write{access: g.now(family)})
 	return ok
 }
 
 // readSince reports whether w's queue has read some of a range after w.
 func (h *history) readSince(w write, at interval) bool {
-	for _, s := range h.reads[w.family].overlapping(at) {
+	reads := &h.reads[w.family]
+	for s := reads.first(at); s != nil; s = reads.next(s, at) {
 		if s.value.epoch > w.epoch || w.readable && s.value.epoch == w.epoch {
 			return true
 		}
@@ -163,12 +181,13 @@ func (h *history) readSince(w write, at interval) bool {
 	return false
 }
 
-// publish applies a barrier to the writes in its own range.
-func (g *gpu) publish(family uint32, r *resource, at interval, d *dependency) {
+// applyBarrier applies a barrier to the writes in its own range.
+func (g *gpu) applyBarrier(family uint32, r *resource, at interval, d *dependency) {
 	q := &g.queues[family]
-	writes := r.memory.writes.cut(r.place(at))
-	for i := range writes {
-		w := &writes[i].value
+	writes, place := &r.memory.writes, r.place(at)
+	writes.cut(place)
+	for s := writes.first(place); s != nil; s = writes.next(s, place) {
+		w := &s.value
 		if w.family != family {
 			continue
 		}
@@ -181,9 +200,9 @@ func (g *gpu) publish(family uint32, r *resource, at interval, d *dependency) {
 	}
 }
 
-// relayout records a change of layout, which writes a subresource between the
+// changeLayout records a change of layout, which writes a subresource between the
 // two halves of its barrier, and reports whether that is safe.
-func (g *gpu) relayout(family uint32, r *resource, at interval, d *dependency) bool {
+func (g *gpu) changeLayout(family uint32, r *resource, at interval, d *dependency) bool {
 	q := &g.queues[family]
 	var drained uint64
 	if d.chains {
@@ -192,6 +211,6 @@ func (g *gpu) relayout(family uint32, r *resource, at interval, d *dependency) b
 	ok := g.afterReads(family, r, at, drained) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
 		return d.chains && w.availableIn != 0
 	})
-	r.memory.writes.set(r.place(at), write{stamp: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
+	r.memory.overwrite(r.place(at), write{access: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
 	return ok
 }

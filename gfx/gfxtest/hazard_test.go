@@ -88,7 +88,7 @@ func TestHazards(t *testing.T) {
 	} {
 		for _, pair := range append(all, "read-after-read") {
 			t.Run(tc.name+"/"+pair, func(t *testing.T) {
-				log := &witness{TB: t}
+				log := &reportLog{TB: t}
 				r := emulate(t, log, gfxtest.Discrete())
 				buffer, _, _ := r.bound(driver.BufferInfo{Size: 128, Usage: bufferCopies, Families: []uint32{0, 1}}, 0)
 				tc.order(r, buffer, touch(buffer, strings.HasSuffix(pair, "write"), 0, 64), touch(buffer, strings.HasPrefix(pair, "write"), 32, 64))
@@ -162,7 +162,7 @@ func TestHazardsMatchAModel(t *testing.T) {
 		require.NoError(t, seed.Set("1"))
 	}
 	rapid.Check(t, func(rt *rapid.T) {
-		log := &witness{TB: t}
+		log := &reportLog{TB: t}
 		r := emulate(t, log, gfxtest.Config{})
 		first, memory, _ := r.bound(sized(size), 0)
 		second, _ := r.unboundBuffer(sized(size - shift))

@@ -40,13 +40,13 @@ func aspects(mask vk.ImageAspect) func(func(vk.ImageAspect) bool) {
 }
 
 func (im *image) sub(aspect vk.ImageAspect, level, layer uint32) *subresource {
-	plane := uint32(bits.OnesCount32(uint32(im.info.Format.Aspects() & (aspect - 1))))
+	plane := uint32(bits.OnesCount32(uint32(im.info.Format.CopyAspects() & (aspect - 1))))
 	return &im.subs[(plane*im.info.Levels+level)*im.info.Layers+layer]
 }
 
 // has reports whether the image has one such aspect, and these levels and layers.
 func (im *image) has(aspect vk.ImageAspect, level, levels, layer, layers uint32) bool {
-	return aspect&(aspect-1) == 0 && im.info.Format.Aspects()&aspect != 0 && levels > 0 && layers > 0 &&
+	return aspect&(aspect-1) == 0 && im.info.Format.CopyAspects()&aspect != 0 && levels > 0 && layers > 0 &&
 		within(uint64(level), uint64(levels), uint64(im.info.Levels)) &&
 		within(uint64(layer), uint64(layers), uint64(im.info.Layers))
 }
@@ -68,8 +68,8 @@ func (p xyz) in(block xyz) xyz {
 	return p
 }
 
-func levelSize(info *driver.ImageInfo, level uint32) xyz {
-	size := sizeOf(info.Extent)
+func levelSize(info *driver.ImageInfo, aspect vk.ImageAspect, level uint32) xyz {
+	size := sizeOf(info.Format.AspectExtent(aspect, info.Extent))
 	for i := range size {
 		size[i] = max(size[i]>>level, 1)
 	}
@@ -92,7 +92,7 @@ func (im *image) packedSize(box driver.ImageBox) uint64 {
 // in the order in which a buffer holds them.
 func (im *image) runs(box driver.ImageBox, visit func(interval)) {
 	block, bytes := blockOf(im.info.Format, box.Aspect)
-	level := levelSize(&im.info, box.Level).in(block)
+	level := levelSize(&im.info, box.Aspect, box.Level).in(block)
 	origin, size := originOf(box.Offset).in(block), sizeOf(box.Extent).in(block)
 	rows, length := size[1], size[0]*bytes
 	if size[0] == level[0] { // Whole rows are contiguous.
@@ -111,10 +111,10 @@ func (im *image) runs(box driver.ImageBox, visit func(interval)) {
 
 // layOut places the subresources, and returns the bytes that they take.
 func (im *image) layOut() (size uint64) {
-	for aspect := range aspects(im.info.Format.Aspects()) {
+	for aspect := range aspects(im.info.Format.CopyAspects()) {
 		block, bytes := blockOf(im.info.Format, aspect)
 		for level := range im.info.Levels {
-			n := levelSize(&im.info, level).in(block).volume() * bytes * uint64(im.info.Samples)
+			n := levelSize(&im.info, aspect, level).in(block).volume() * bytes * uint64(im.info.Samples)
 			for range im.info.Layers {
 				layout := im.info.InitialLayout
 				im.subs = append(im.subs, subresource{at: interval{size, size + n}, layout: layout, current: layout})
@@ -170,6 +170,8 @@ func (g *gpu) checkImage(info driver.ImageInfo) bool {
 		g.violate("cube image is not square with six layers or more")
 	case info.Usage&vk.ImageUsageTransientAttachment != 0 && info.Usage&^transientUsage != 0:
 		g.violate("transient image has a usage that is not an attachment")
+	case driver.FormatRule(&info) != "":
+		g.violate("image of format %v breaks a rule: %s", info.Format, driver.FormatRule(&info))
 	case !initial(info.InitialLayout):
 		g.violate("image cannot start in layout %v", info.InitialLayout)
 	default:
@@ -206,6 +208,6 @@ func (g *gpu) DestroyImage(h vk.Image) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if im := destroy(g, &g.images, h); im != nil {
-		im.unbind()
+		g.unbind(&im.resource)
 	}
 }

@@ -14,9 +14,12 @@ type memory struct {
 	order  int    // its place among all allocations
 	device []byte // what the device sees; nil until needed
 	host   []byte // the mapping; the same bytes as device if coherent
-	// bound lists its linear and its optimal resources apart, as only pairs of
-	// different kinds can break bufferImageGranularity.
-	bound [2][]*resource
+	bound  []*resource
+	// edges holds those of its linear and its optimal resources apart, as only pairs
+	// of different kinds can break bufferImageGranularity.
+	edges [2]edges
+	// writtenBelow is the end of the highest resource that the device has written.
+	writtenBelow uint64
 	history
 }
 
@@ -64,7 +67,10 @@ func (g *gpu) AllocateMemory(info driver.MemoryInfo) (vk.DeviceMemory, error) {
 		info.Priority = 0
 	}
 	m, id := g.memories.add()
-	*m = memory{object: id, info: info, order: c.Allocates, bound: m.bound, history: m.emptied()}
+	*m = memory{
+		object: id, info: info, order: c.Allocates, bound: m.bound[:0], history: m.emptied(),
+		edges: [2]edges{m.edges[0].emptied(), m.edges[1].emptied()},
+	}
 	c.HeapBytes[heap] += info.Size
 	c.Bytes += info.Size
 	c.PeakBytes = max(c.PeakBytes, c.Bytes)
@@ -128,11 +134,8 @@ func (g *gpu) FreeMemory(h vk.DeviceMemory) {
 		return
 	}
 	// Resources may outlive their memory, as long as nothing uses them.
-	for i, list := range m.bound {
-		for _, r := range list {
-			r.memory = nil
-		}
-		m.bound[i] = list[:0]
+	for _, r := range m.bound {
+		r.memory = nil
 	}
 	g.counts.Frees++
 	g.counts.HeapBytes[g.cfg.Types[m.info.Type].Heap] -= m.info.Size

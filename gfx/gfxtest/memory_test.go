@@ -138,7 +138,7 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 		r.later(func() { r.DestroyBuffer(frames[i].buffer) })
 	}
 	// These are reused, as slices escape through the interface.
-	what := cargo{make([]driver.BufferRange, 1), make([]driver.ImageTransition, 1)}
+	what := ownershipTransfer{make([]driver.BufferRange, 1), make([]driver.ImageTransition, 1)}
 	cmds, waits := make([]vk.CommandBuffer, 1), awaiting(0)
 	var n uint64
 	step := func() {

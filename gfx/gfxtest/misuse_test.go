@@ -29,7 +29,7 @@ const (
 func expectEach(t *testing.T, cfg gfxtest.Config, cases []misuse) {
 	for _, tc := range cases {
 		t.Run(tc.want, func(t *testing.T) {
-			log := &witness{TB: t}
+			log := &reportLog{TB: t}
 			tc.commit(emulate(t, log, cfg))
 			require.Len(t, log.reports(), 1)
 			assert.Contains(t, log.reports()[0], tc.want)

@@ -81,7 +81,7 @@ func (d *Device) Memories() []Memory {
 }
 
 func (g *gpu) bindings(m *memory) (out []Binding) {
-	for _, r := range slices.Concat(m.bound[:]...) {
+	for _, r := range m.bound {
 		b := Binding{Offset: r.offset, Size: r.needs.Size}
 		if r.kind == g.buffers.kind {
 			b.Buffer = vk.Buffer(r.handle)
@@ -169,6 +169,25 @@ func (d *Device) ReadImage(h vk.Image, aspect vk.ImageAspect, level, layer uint3
 		return nil
 	}
 	return g.snapshot(&im.resource, sub.at)
+}
+
+// WriteImage stands for a write that the library does not see, such as a host image
+// copy or another process's. It fills the start of a subresource at once with tightly
+// packed data, and leaves it in a layout. Pending work on the image is a violation.
+func (d *Device) WriteImage(h vk.Image, aspect vk.ImageAspect, level, layer uint32, data []byte, layout vk.ImageLayout) {
+	g := d.gpu
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	im, sub := g.subresource(h, aspect, level, layer)
+	if sub == nil || !g.bound(&im.resource) || !g.requireIdle(&im.object, "written") {
+		return
+	}
+	if size := sub.at.hi - sub.at.lo; uint64(len(data)) > size {
+		g.violate("%d bytes are written to a subresource of %v that has %d", len(data), im, size)
+	} else if bytes := g.bytes(&im.resource); bytes != nil {
+		copy(bytes[sub.at.lo:], data)
+		sub.layout, sub.current, sub.written = layout, layout, true
+	}
 }
 
 // ImageLayout returns the layout in which the work that has run left a

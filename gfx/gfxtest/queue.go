@@ -2,11 +2,11 @@ package gfxtest
 
 import (
 	"runtime"
-	"slices"
 	"sync/atomic"
 
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fifo"
 )
 
 // Each family has one queue, so a family's number also names its queue.
@@ -44,8 +44,8 @@ type queue struct {
 
 	last    clock // its latest submission, and all that must run before it
 	follows clock // the work that semaphores have put wholly before it
-	pending []batch
-	ops     []op // of the pending batches, in order
+	pending fifo.Queue[batch]
+	ops     fifo.Queue[op] // of the pending batches, in order
 	barriers
 }
 
@@ -103,24 +103,23 @@ func (g *gpu) Submit(h vk.Queue, s driver.Submission, signal vk.Fence) error {
 	}
 
 	q := &g.queues[family]
-	for _, w := range s.Wait {
-		q.follows.join(g.semaphores.get(w.Semaphore).after)
+	for i, w := range s.Wait {
+		q.follows.join(g.semaphores.get(w.Semaphore).signalFor(valueAt(s.WaitValues, i)))
 	}
 	q.last.join(q.follows)
 	q.last[family]++
 	for _, w := range s.Wait {
 		sem := g.semaphores.get(w.Semaphore)
-		sem.signalled, sem.lastUse = false, q.last
+		sem.signalled = false
+		sem.lastUse.join(q.last)
 	}
-	before := len(q.ops)
+	before := q.ops.Len()
 	for _, cmd := range s.Commands {
 		g.enqueue(family, g.commands.get(cmd))
 	}
-	q.pending = append(q.pending, batch{order: g.counts.Submits, after: q.last, ops: len(q.ops) - before})
-	for _, h := range s.Signal {
-		sem := g.semaphores.get(h)
-		sem.signalled, sem.after = true, q.last
-		sem.lastUse.join(q.last)
+	q.pending.Push(batch{order: g.counts.Submits, after: q.last, ops: q.ops.Len() - before})
+	for i, h := range s.Signal {
+		g.semaphores.get(h).signal(valueAt(s.SignalValues, i), q.last, g.seen)
 	}
 	if f := g.fences.get(signal); f != nil {
 		f.armed, f.lastUse = true, q.last
@@ -128,7 +127,7 @@ func (g *gpu) Submit(h vk.Queue, s driver.Submission, signal vk.Fence) error {
 	if g.cfg.Completion == Immediate {
 		g.complete(q.last)
 	}
-	g.wakeSleepers()
+	g.wakeWaiters()
 	return nil
 }
 
@@ -143,14 +142,16 @@ func (g *gpu) checkSubmission(family uint32, s driver.Submission, signal vk.Fenc
 			return false
 		}
 	}
-	for i, h := range s.Commands {
+	g.checks++
+	for _, h := range s.Commands {
 		switch c := use(g, &g.commands, h); {
 		case c == nil:
-		case c.state != executable || slices.Contains(s.Commands[:i], h):
+		case c.state != executable || c.checkedIn == g.checks:
 			g.violate("%v is submitted without being newly recorded and ended", c)
 		case c.family != family:
 			g.violate("%v of family %d is submitted to family %d", c, c.family, family)
 		default:
+			c.checkedIn = g.checks
 			continue
 		}
 		return false
@@ -158,44 +159,15 @@ func (g *gpu) checkSubmission(family uint32, s driver.Submission, signal vk.Fenc
 	return g.checkSemaphores(family, s)
 }
 
-func (g *gpu) checkSemaphores(family uint32, s driver.Submission) bool {
-	waitsFor := func(waits []vk.SemaphoreWait, h vk.Semaphore) bool {
-		return slices.ContainsFunc(waits, func(w vk.SemaphoreWait) bool { return w.Semaphore == h })
-	}
-	for i, w := range s.Wait {
-		switch sem := use(g, &g.semaphores, w.Semaphore); {
-		case sem == nil:
-		case !sem.signalled || waitsFor(s.Wait[:i], w.Semaphore):
-			g.violate("%v is awaited with no signal submitted", sem)
-		case w.Stage != 0 && !stagesAllowed(family, w.Stage) || w.Stage&vk.PipelineStageHost != 0:
-			g.violate("%v is awaited at stages %#x, which family %d cannot do", sem, uint32(w.Stage), family)
-		default:
-			continue
-		}
-		return false
-	}
-	for i, h := range s.Signal {
-		switch sem := use(g, &g.semaphores, h); {
-		case sem == nil:
-		case sem.signalled && !waitsFor(s.Wait, h) || slices.Contains(s.Signal[:i], h):
-			g.violate("%v is signalled twice with no wait between", sem)
-		default:
-			continue
-		}
-		return false
-	}
-	return true
-}
-
 // enqueue checks a command buffer against the work before it, and queues it.
 func (g *gpu) enqueue(family uint32, c *commands) {
 	q := &g.queues[family]
 	for i := range c.ops {
-		if o := &c.ops[i]; g.admit(family, o) {
-			q.ops = append(q.ops, *o)
+		if o := &c.ops[i]; g.validate(family, o) {
+			q.ops.Push(*o)
 		}
 	}
-	c.state, c.lastUse = spent, q.last
+	c.state, c.lastUse = notRecorded, q.last
 }
 
 func (g *gpu) WaitIdle(h vk.Queue) error {
@@ -218,7 +190,7 @@ func (g *gpu) WaitIdle(h vk.Queue) error {
 func (g *gpu) oldest(limit clock) (first *queue) {
 	for i := range g.queues {
 		q := &g.queues[i]
-		if g.done[i] < limit[i] && (first == nil || q.pending[0].order < first.pending[0].order) {
+		if g.done[i] < limit[i] && (first == nil || q.pending.At(0).order < first.pending.At(0).order) {
 			first = q
 		}
 	}
@@ -228,14 +200,15 @@ func (g *gpu) oldest(limit clock) (first *queue) {
 // complete runs all work up to limit, which must include its own dependencies.
 func (g *gpu) complete(limit clock) {
 	for q := g.oldest(limit); q != nil; q = g.oldest(limit) {
-		b := q.pending[0]
-		for i := 0; i < b.ops && !g.lost; i++ {
-			g.execute(&q.ops[i])
+		b := q.pending.Pop()
+		for range b.ops {
+			if o := q.ops.Pop(); !g.lost {
+				g.execute(&o)
+			}
 		}
 		g.done.join(b.after)
-		q.pending, q.ops = slices.Delete(q.pending, 0, 1), slices.Delete(q.ops, 0, b.ops)
 	}
-	g.wakeSleepers()
+	g.wakeWaiters()
 }
 
 // Pending returns the number of submissions that have not run.
@@ -245,7 +218,7 @@ func (d *Device) Pending() int {
 	defer g.mu.Unlock()
 	n := 0
 	for i := range g.queues {
-		n += len(g.queues[i].pending)
+		n += g.queues[i].pending.Len()
 	}
 	return n
 }
@@ -258,7 +231,7 @@ func (d *Device) Complete(n int) int {
 	defer g.mu.Unlock()
 	ran := 0
 	for q := g.oldest(g.submitted()); q != nil && ran < n; q = g.oldest(g.submitted()) {
-		g.complete(q.pending[0].after)
+		g.complete(q.pending.At(0).after)
 		ran++
 	}
 	return ran
@@ -283,9 +256,9 @@ func (d *Device) CompleteQueue(h vk.Queue, n int) int {
 		if h != queueHandle(family) {
 			continue
 		}
-		pending := g.queues[family].pending
-		if n = max(min(n, len(pending)), 0); n > 0 {
-			g.complete(pending[n-1].after)
+		pending := &g.queues[family].pending
+		if n = max(min(n, pending.Len()), 0); n > 0 {
+			g.complete(pending.At(n - 1).after)
 		}
 		return n
 	}

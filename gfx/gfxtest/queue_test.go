@@ -124,9 +124,9 @@ func TestGoroutinesShareADevice(t *testing.T) {
 
 func TestTheComputeQueueNeedsSemaphoresToo(t *testing.T) {
 	for _, ordered := range []bool{true, false} {
-		log := &witness{TB: t}
+		log := &reportLog{TB: t}
 		r := emulate(t, log, gfxtest.Config{ComputeQueue: true})
-		var compute lane
+		var compute queueRef
 		compute.queue, compute.family = r.fake.ComputeQueue()
 		info := sized(64)
 		info.Families = []uint32{r.main.family, compute.family}

@@ -25,11 +25,14 @@ func Real(t testing.TB) vk.Host {
 	return opened.Host
 }
 
-// Each runs test as four subtests, each with a device of its own: "discrete",
-// "unified" and "harsh" on those presets, and "real" on [Real].
+// Each runs test as subtests, each with a device of its own: "discrete", "unified"
+// and "harsh" on those presets, "unlocked" on [Discrete] with [Config.NoQueueLock], and
+// "real" on [Real]. A test that needs Host.QueueLock should skip when it is nil.
 func Each(t *testing.T, test func(t *testing.T, host vk.Host)) {
 	t.Helper()
-	for _, cfg := range []Config{Discrete(), Unified(), Harsh()} {
+	unlocked := Discrete()
+	unlocked.Name, unlocked.NoQueueLock = "unlocked", true
+	for _, cfg := range []Config{Discrete(), Unified(), Harsh(), unlocked} {
 		t.Run(cfg.Name, func(t *testing.T) { test(t, New(t, cfg).Host()) })
 	}
 	t.Run("real", func(t *testing.T) { test(t, Real(t)) })

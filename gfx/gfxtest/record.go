@@ -46,7 +46,7 @@ func (g *gpu) imageOperand(c *commands, h vk.Image, box driver.ImageBox, usage v
 
 func (g *gpu) checkBox(im *image, box driver.ImageBox, granularity vk.Extent) bool {
 	block, _ := blockOf(im.info.Format, box.Aspect)
-	level, origin, size := levelSize(&im.info, box.Level), originOf(box.Offset), sizeOf(box.Extent)
+	level, origin, size := levelSize(&im.info, box.Aspect, box.Level), originOf(box.Offset), sizeOf(box.Extent)
 	for i, blocks := range sizeOf(granularity) {
 		steps := func(n uint64) bool {
 			return origin[i]%n == 0 && (size[i]%n == 0 || origin[i]+size[i] == level[i])

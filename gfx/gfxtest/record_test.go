@@ -113,7 +113,7 @@ func TestBadBarriers(t *testing.T) {
 func TestBadOwnership(t *testing.T) {
 	// upload writes to a buffer and an image on the transfer queue.
 	type upload struct {
-		cargo
+		ownershipTransfer
 		buffer vk.Buffer
 		x      texture
 	}
@@ -131,7 +131,7 @@ func TestBadOwnership(t *testing.T) {
 			var u upload
 			r.relay(func(c recorder) {
 				if u = write(c); released {
-					c.release(u.cargo)
+					c.release(u.ownershipTransfer)
 				}
 			}, func(c recorder) { then(c, u) })
 		}
@@ -143,16 +143,16 @@ func TestBadOwnership(t *testing.T) {
 		{"owned by family 1", after(false, readImage)},
 		{"before its acquire", after(true, readBuffer)},
 		{"before its acquire", after(true, readImage)},
-		{"with no release", after(false, func(c recorder, u upload) { c.acquire(cargo{buffers: u.buffers}) })},
-		{"with no release", after(false, func(c recorder, u upload) { c.acquire(cargo{images: u.images}) })},
+		{"with no release", after(false, func(c recorder, u upload) { c.acquire(ownershipTransfer{buffers: u.buffers}) })},
+		{"with no release", after(false, func(c recorder, u upload) { c.acquire(ownershipTransfer{images: u.images}) })},
 		{"differs from its release", after(true, func(c recorder, u upload) {
-			c.acquire(cargo{buffers: []driver.BufferRange{{Buffer: u.buffer, Size: 128}}})
+			c.acquire(ownershipTransfer{buffers: []driver.BufferRange{{Buffer: u.buffer, Size: 128}}})
 		})},
 		{"differs from its release", after(true, func(c recorder, u upload) {
-			c.acquire(cargo{images: []driver.ImageTransition{u.x.transition(source, source)}})
+			c.acquire(ownershipTransfer{images: []driver.ImageTransition{u.x.transition(source, source)}})
 		})},
 		{"not ordered after its release", func(r *rig) {
-			var what cargo
+			var what ownershipTransfer
 			r.submit(r.transfer, func(c recorder) {
 				what.buffers = write(c).buffers
 				c.release(what)
@@ -166,7 +166,7 @@ func TestBadOwnership(t *testing.T) {
 		})},
 		{"no owner to change", onTransfer(func(c recorder) {
 			shared, _, _ := c.bound(driver.BufferInfo{Size: 64, Usage: bufferCopies, Families: []uint32{0, 1}}, 0)
-			c.release(cargo{buffers: []driver.BufferRange{{Buffer: shared, Size: 64}}})
+			c.release(ownershipTransfer{buffers: []driver.BufferRange{{Buffer: shared, Size: 64}}})
 		})},
 	})
 }

@@ -19,28 +19,28 @@ import (
 	"example.com/vkframe/internal/lib/driver"
 )
 
-// witness is a test that collects errors instead of failing.
-type witness struct {
+// reportLog is a test that collects errors instead of failing.
+type reportLog struct {
 	testing.TB
 	mu     sync.Mutex
 	errors []string
 }
 
-func (w *witness) Errorf(format string, args ...any) {
+func (w *reportLog) Errorf(format string, args ...any) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.errors = append(w.errors, fmt.Sprintf(format, args...))
 }
 
-func (w *witness) reports() []string {
+func (w *reportLog) reports() []string {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return slices.Clone(w.errors)
 }
 
 // observed returns all that a test reported, its cleanups included.
-func observed(t *testing.T, test func(t *testing.T, log *witness)) string {
-	log := new(witness)
+func observed(t *testing.T, test func(t *testing.T, log *reportLog)) string {
+	log := new(reportLog)
 	t.Run("observed", func(t *testing.T) {
 		log.TB = t
 		test(t, log)
@@ -49,7 +49,7 @@ func observed(t *testing.T, test func(t *testing.T, log *witness)) string {
 }
 
 func TestLeaksAreListedWhenTheTestEnds(t *testing.T) {
-	report := observed(t, func(t *testing.T, log *witness) {
+	report := observed(t, func(t *testing.T, log *reportLog) {
 		r := emulate(t, log, gfxtest.Discrete())
 		buffer, _, _ := r.CreateBuffer(sized(1))
 		r.SetName(driver.ObjectBuffer, uint64(buffer), "terrain")
@@ -64,7 +64,7 @@ func TestLeaksAreListedWhenTheTestEnds(t *testing.T) {
 }
 
 func TestReportsNameTheCallerAndAreCapped(t *testing.T) {
-	log := &witness{TB: t}
+	log := &reportLog{TB: t}
 	r := emulate(t, log, gfxtest.Config{})
 	for range 1000 {
 		r.DestroyBuffer(1)
@@ -101,7 +101,7 @@ func TestBadConfigs(t *testing.T) {
 }
 
 func TestSharingAQueueWithoutALockIsReported(t *testing.T) {
-	log := &witness{TB: t}
+	log := &reportLog{TB: t}
 	r := emulate(t, log, gfxtest.Config{Completion: gfxtest.Immediate})
 	var wg sync.WaitGroup
 	for range 4 {
@@ -116,7 +116,7 @@ func TestSharingAQueueWithoutALockIsReported(t *testing.T) {
 }
 
 func TestRealReportsHazardsAndLeaks(t *testing.T) {
-	report := observed(t, func(t *testing.T, log *witness) {
+	report := observed(t, func(t *testing.T, log *reportLog) {
 		r := connect(t, gfxtest.Real(log))
 		buffer := r.buffer(64)
 		r.record(r.main, func(c recorder) { // never submitted

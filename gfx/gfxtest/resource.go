@@ -28,7 +28,7 @@ func (r *resource) extent() interval { return interval{r.offset, r.offset + r.ne
 // place returns where some of the resource's bytes lie in its memory.
 func (r *resource) place(at interval) interval { return at.shifted(r.offset) }
 
-// kindIndex selects the list in memory.bound.
+// kindIndex selects one of memory.edges.
 func kindIndex(optimal bool) int {
 	if optimal {
 		return 1
@@ -102,9 +102,9 @@ func (g *gpu) bind(call Call, r *resource, h vk.DeviceMemory, offset uint64, add
 	if err := g.fault(call); err != nil {
 		return err
 	}
-	list := &m.bound[kindIndex(r.optimal)]
-	r.bound, r.memory, r.offset, r.index = true, m, offset, len(*list)
-	*list = append(*list, r)
+	r.bound, r.memory, r.offset, r.index = true, m, offset, len(m.bound)
+	m.bound = append(m.bound, r)
+	m.edges[kindIndex(r.optimal)].count(r.extent(), g.cfg.Limits.BufferImageGranularity, +1)
 	return nil
 }
 
@@ -131,12 +131,44 @@ func (g *gpu) checkBind(r *resource, m *memory, offset uint64, address bool) boo
 	return false
 }
 
+// edges counts the resources whose first byte, and whose last byte, is at each position.
+type edges struct{ firsts, lasts spans[int] }
+
+func (e *edges) emptied() edges { return edges{e.firsts.emptied(), e.lasts.emptied()} }
+
+// count adds or removes the edges of a resource. One on the border of a page is left out,
+// as nothing beyond it can share that page.
+func (e *edges) count(at interval, page uint64, change int) {
+	if at.lo%page != 0 {
+		tally(&e.firsts, at.lo, change)
+	}
+	if at.hi%page != 0 {
+		tally(&e.lasts, at.hi-1, change)
+	}
+}
+
+func tally(counts *spans[int], position uint64, change int) {
+	at := interval{position, position + 1}
+	if s := counts.first(at); s != nil {
+		change += s.value
+	}
+	if change == 0 {
+		counts.erase(at)
+	} else {
+		counts.set(at, change)
+	}
+}
+
+// checkGranularity looks for a resource of the other kind in the rest of the first and the
+// last page. One that shares bytes with r is aliased on purpose.
 func (g *gpu) checkGranularity(r *resource, m *memory, at interval) bool {
-	page := g.cfg.Limits.BufferImageGranularity
-	pages := func(at interval) interval { return interval{at.lo / page, (at.hi-1)/page + 1} }
-	for _, other := range m.bound[kindIndex(!r.optimal)] {
-		// Resources that share bytes are aliased on purpose.
-		if !at.overlaps(other.extent()) && pages(at).overlaps(pages(other.extent())) {
+	page, others := g.cfg.Limits.BufferImageGranularity, &m.edges[kindIndex(!r.optimal)]
+	before, after := interval{at.lo &^ (page - 1), at.lo}, interval{at.hi, (at.hi + page - 1) &^ (page - 1)}
+	if others.lasts.first(before) == nil && others.firsts.first(after) == nil {
+		return true
+	}
+	for _, other := range m.bound {
+		if there := other.extent(); other.optimal != r.optimal && !there.overlaps(at) && there.overlaps(interval{before.lo, after.hi}) {
 			g.violate("%v and %v share a page of bufferImageGranularity (%d)", r, other, page)
 			return false
 		}
@@ -144,12 +176,13 @@ func (g *gpu) checkGranularity(r *resource, m *memory, at interval) bool {
 	return true
 }
 
-func (r *resource) unbind() {
-	if r.memory == nil {
+func (g *gpu) unbind(r *resource) {
+	m := r.memory
+	if m == nil {
 		return
 	}
-	list := &r.memory.bound[kindIndex(r.optimal)]
-	last := (*list)[len(*list)-1]
-	(*list)[r.index], last.index = last, r.index
-	*list, r.memory = (*list)[:len(*list)-1], nil
+	m.edges[kindIndex(r.optimal)].count(r.extent(), g.cfg.Limits.BufferImageGranularity, -1)
+	last := m.bound[len(m.bound)-1]
+	m.bound[r.index], last.index = last, r.index
+	m.bound, r.memory = m.bound[:len(m.bound)-1], nil
 }

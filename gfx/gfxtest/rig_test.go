@@ -31,13 +31,13 @@ const (
 type rig struct {
 	driver.Device
 	t              *testing.T
-	main, transfer lane // the same if there is one queue
+	main, transfer queueRef // the same if there is one queue
 	// fake is nil in the conformance tests.
 	fake *gfxtest.Device
 }
 
-// lane is a queue with its family.
-type lane struct {
+// queueRef is a queue with its family.
+type queueRef struct {
 	queue  vk.Queue
 	family uint32
 }
@@ -45,10 +45,10 @@ type lane struct {
 func connect(t *testing.T, host vk.Host) *rig {
 	device, err := driver.Connect(host)
 	require.NoError(t, err)
-	r := &rig{Device: device, t: t, main: lane{host.Queue, host.QueueFamily}}
+	r := &rig{Device: device, t: t, main: queueRef{host.Queue, host.QueueFamily}}
 	r.transfer = r.main
 	if host.TransferQueue != 0 {
-		r.transfer = lane{host.TransferQueue, host.TransferQueueFamily}
+		r.transfer = queueRef{host.TransferQueue, host.TransferQueueFamily}
 	}
 	return r
 }
@@ -227,14 +227,14 @@ func (r *rig) semaphore() vk.Semaphore {
 	return semaphore
 }
 
-func (r *rig) pool(on lane) driver.Commands {
+func (r *rig) pool(on queueRef) driver.Commands {
 	pool, err := r.CreateCommands(on.family)
 	r.ok(err)
 	r.later(func() { r.DestroyCommands(pool) })
 	return pool
 }
 
-func (r *rig) record(on lane, commands func(recorder)) driver.Submission {
+func (r *rig) record(on queueRef, commands func(recorder)) driver.Submission {
 	pool := r.pool(on)
 	r.ok(r.BeginCommands(pool))
 	commands(recorder{r, pool.Buffer})
@@ -243,18 +243,18 @@ func (r *rig) record(on lane, commands func(recorder)) driver.Submission {
 }
 
 // submit returns a fence for the commands.
-func (r *rig) submit(on lane, commands func(recorder)) vk.Fence {
+func (r *rig) submit(on queueRef, commands func(recorder)) vk.Fence {
 	return r.send(on, r.record(on, commands))
 }
 
-func (r *rig) send(on lane, s driver.Submission) vk.Fence {
+func (r *rig) send(on queueRef, s driver.Submission) vk.Fence {
 	fence := r.fence()
 	r.ok(r.Submit(on.queue, s, fence))
 	return fence
 }
 
 // run waits for commands, and lets the host read what they wrote.
-func (r *rig) run(on lane, commands func(recorder)) {
+func (r *rig) run(on queueRef, commands func(recorder)) {
 	r.wait(r.submit(on, func(c recorder) {
 		commands(c)
 		c.CmdBarrier(c.cmd, driver.Barrier{
@@ -321,20 +321,20 @@ func (c recorder) barrier(images ...driver.ImageTransition) {
 	c.CmdBarrier(c.cmd, b)
 }
 
-// cargo is what passes from the transfer family to the main one.
-type cargo struct {
+// ownershipTransfer is what passes from the transfer family to the main one.
+type ownershipTransfer struct {
 	buffers []driver.BufferRange
 	images  []driver.ImageTransition
 }
 
-func (c recorder) release(what cargo) {
+func (c recorder) release(what ownershipTransfer) {
 	c.CmdBarrier(c.cmd, driver.Barrier{
 		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageBottomOfPipe,
 		SrcFamily: c.transfer.family, DstFamily: c.main.family, Buffers: what.buffers, Images: what.images,
 	})
 }
 
-func (c recorder) acquire(what cargo) {
+func (c recorder) acquire(what ownershipTransfer) {
 	if c.transfer == c.main {
 		return // The release has changed the layouts.
 	}

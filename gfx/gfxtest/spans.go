@@ -1,10 +1,5 @@
 package gfxtest
 
-import (
-	"slices"
-	"sort"
-)
-
 // interval is the bytes from lo up to, but not including, hi.
 type interval struct{ lo, hi uint64 }
 
@@ -15,52 +10,154 @@ func (a interval) shifted(by uint64) interval { return interval{a.lo + by, a.hi 
 // within reports whether size bytes at offset fit in limit, without overflow.
 func within(offset, size, limit uint64) bool { return size <= limit && offset <= limit-size }
 
-// spans gives values to ranges of bytes. It is sorted and free of overlaps.
-type spans[V comparable] []span[V]
+// spans gives values to ranges of bytes, which never overlap. The zero value is empty.
+//
+// It is a treap: a search tree by position that is also a heap by a hash of position,
+// which keeps it shallow. So each span found, added or removed costs O(log n).
+type spans[V comparable] struct {
+	nodes      []span[V]
+	root, free link // Free nodes are listed through left.
+	count      int
+}
 
 type span[V comparable] struct {
 	interval
-	value V
+	value       V
+	left, right link
 }
 
-// find returns the indices that bound the spans that overlap at.
-func (s spans[V]) find(at interval) (i, j int) {
-	i = sort.Search(len(s), func(k int) bool { return s[k].hi > at.lo })
-	for j = i; j < len(s) && s[j].lo < at.hi; {
-		j++
-	}
-	return i, j
-}
+// link is an index into nodes plus one, or zero for none.
+type link int32
 
-// overlapping returns the spans that overlap at, unclipped.
-func (s spans[V]) overlapping(at interval) spans[V] {
-	i, j := s.find(at)
-	return s[i:j]
-}
+func (s *spans[V]) node(l link) *span[V] { return &s.nodes[l-1] }
 
-// cut makes sure that no span straddles either end of at, and returns the spans
-// inside it for the caller to change.
-func (s *spans[V]) cut(at interval) spans[V] {
-	for _, edge := range [...]uint64{at.lo, at.hi} {
-		if i, j := s.find(interval{edge, edge}); i < j {
-			*s = slices.Insert(*s, i, (*s)[i])
-			(*s)[i].hi, (*s)[i+1].lo = edge, edge
+// emptied returns an empty set that reuses the memory of s.
+func (s *spans[V]) emptied() spans[V] { return spans[V]{nodes: s.nodes[:0]} }
+
+// first returns the lowest span that overlaps at, or nil. The pointer is valid until a
+// span is added or removed.
+func (s *spans[V]) first(at interval) (found *span[V]) {
+	for l := s.root; l != 0; {
+		if n := s.node(l); n.hi > at.lo {
+			found, l = n, n.left
+		} else {
+			l = n.right
 		}
 	}
-	return s.overlapping(at)
+	if found == nil || found.lo >= at.hi {
+		return nil
+	}
+	return found
 }
 
-// set gives at the value v, merging it with equal neighbours.
-func (s *spans[V]) set(at interval, v V) {
+// next returns the span after n that overlaps at, or nil.
+func (s *spans[V]) next(n *span[V], at interval) *span[V] {
+	if n.hi >= at.hi {
+		return nil
+	}
+	return s.first(interval{n.hi, at.hi})
+}
+
+// cut makes sure that no span straddles either end of at.
+func (s *spans[V]) cut(at interval) {
+	for _, edge := range [...]uint64{at.lo, at.hi} {
+		if n := s.first(interval{edge, edge}); n != nil {
+			upper := interval{edge, n.hi}
+			n.hi = edge
+			s.add(upper, n.value)
+		}
+	}
+}
+
+// erase leaves the bytes of at with no value.
+func (s *spans[V]) erase(at interval) {
+	if s.first(at) == nil {
+		return
+	}
 	s.cut(at)
-	i, j := s.find(at)
-	if i > 0 && (*s)[i-1].hi == at.lo && (*s)[i-1].value == v {
-		i--
-		at.lo = (*s)[i].lo
+	below, rest := s.split(s.root, at.lo)
+	inside, above := s.split(rest, at.hi)
+	s.filter(inside, func(V) bool { return false })
+	s.root = s.join(below, above)
+}
+
+// set gives at the value v, merging it with an equal span that ends where it starts.
+func (s *spans[V]) set(at interval, v V) {
+	if n := s.first(at); n != nil && n.value == v && n.lo <= at.lo && at.hi <= n.hi {
+		return
 	}
-	if j < len(*s) && (*s)[j].lo == at.hi && (*s)[j].value == v {
-		at.hi = (*s)[j].hi
-		j++
+	s.erase(at)
+	if before := s.first(interval{at.lo - 1, at.lo}); before != nil && before.value == v {
+		before.hi = at.hi
+	} else {
+		s.add(at, v)
 	}
-	*s = slices.Replace(*s, i, j, span[V]{at, v})
+}
+
+// keep removes the spans whose values are not wanted.
+func (s *spans[V]) keep(wanted func(V) bool) { s.root = s.filter(s.root, wanted) }
+
+func (s *spans[V]) filter(l link, wanted func(V) bool) link {
+	if l == 0 {
+		return 0
+	}
+	n := s.node(l)
+	n.left, n.right = s.filter(n.left, wanted), s.filter(n.right, wanted)
+	if wanted(n.value) {
+		return l
+	}
+	rest := s.join(n.left, n.right)
+	n.left, s.free = s.free, l
+	s.count--
+	return rest
+}
+
+// add inserts a span where there is none.
+func (s *spans[V]) add(at interval, v V) {
+	l := s.free
+	if l != 0 {
+		s.free = s.node(l).left
+	} else {
+		s.nodes = append(s.nodes, span[V]{})
+		l = link(len(s.nodes))
+	}
+	*s.node(l) = span[V]{interval: at, value: v}
+	below, above := s.split(s.root, at.lo)
+	s.root = s.join(s.join(below, l), above)
+	s.count++
+}
+
+// split divides a tree into the spans that start below a position, and the rest.
+func (s *spans[V]) split(l link, position uint64) (below, rest link) {
+	if l == 0 {
+		return 0, 0
+	}
+	n := s.node(l)
+	if n.lo < position {
+		n.right, rest = s.split(n.right, position)
+		return l, rest
+	}
+	below, n.left = s.split(n.left, position)
+	return below, l
+}
+
+// join is the reverse of split.
+func (s *spans[V]) join(below, above link) link {
+	if below == 0 || above == 0 {
+		return below | above
+	}
+	a, b := s.node(below), s.node(above)
+	if priority(a.lo) > priority(b.lo) {
+		a.right = s.join(a.right, above)
+		return below
+	}
+	b.left = s.join(below, b.left)
+	return above
+}
+
+// priority scrambles a position, so that no pattern of positions makes a deep tree.
+func priority(position uint64) uint64 {
+	const odd = 0x9E3779B97F4A7C15
+	position = (position ^ position>>32) * odd
+	return (position ^ position>>29) * odd
 }

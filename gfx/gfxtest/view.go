@@ -46,7 +46,7 @@ func (g *gpu) CreateImageView(info driver.ViewInfo) (vk.ImageView, error) {
 	}
 	layers := im.info.Layers
 	if im.info.Type == vk.ImageType3D && info.Type != vk.ImageViewType3D { // Its slices are the layers.
-		layers = uint32(levelSize(&im.info, info.Level)[2])
+		layers = uint32(levelSize(&im.info, info.Aspect, info.Level)[2])
 	}
 	info.Levels, info.Layers = remaining(info.Level, info.Levels, im.info.Levels), remaining(info.Layer, info.Layers, layers)
 	if !g.checkView(im, &info, layers) {
@@ -73,13 +73,15 @@ func (g *gpu) checkView(im *image, v *driver.ViewInfo, layers uint32) bool {
 	switch {
 	case im.info.Usage&^copiesOnly == 0:
 		g.violate("%v has no usage that takes a view", im)
-	case v.Aspect == 0 || v.Aspect&^im.info.Format.Aspects() != 0 || v.Levels == 0 || v.Layers == 0 ||
+	case v.Aspect == 0 || v.Aspect&^(im.info.Format.Aspects()|im.info.Format.CopyAspects()) != 0 || v.Levels == 0 || v.Layers == 0 ||
 		!within(uint64(v.Level), uint64(v.Levels), uint64(im.info.Levels)) || !within(uint64(v.Layer), uint64(v.Layers), uint64(layers)):
 		g.violate("%v has no subresources for the view %+v", im, *v)
 	case !viewTypeFits(&im.info, v):
 		g.violate("%v cannot have a view of type %d with %d levels and %d layers", im, v.Type, v.Levels, v.Layers)
 	case !viewFormatFits(&im.info, v):
 		g.violate("%v of format %v cannot be viewed as %v", im, im.info.Format, v.Format)
+	case driver.NeedsConversion(v.Format) && im.info.Usage&vk.ImageUsageSampled != 0 && v.Next == nil:
+		g.violate("view of %v needs a YCbCr conversion", im)
 	case max(v.Swizzle[0], v.Swizzle[1], v.Swizzle[2], v.Swizzle[3]) > vk.ComponentSwizzleA:
 		g.violate("view of %v has the unknown swizzle %v", im, v.Swizzle)
 	default:
@@ -112,7 +114,7 @@ func viewTypeFits(im *driver.ImageInfo, v *driver.ViewInfo) bool {
 
 func viewFormatFits(im *driver.ImageInfo, v *driver.ViewInfo) bool {
 	if v.Format == im.Format {
-		return true
+		return v.Aspect&^im.Format.Aspects() == 0
 	}
 	has, hasBytes := blockOf(im.Format, v.Aspect)
 	want, wantBytes := blockOf(v.Format, vk.ImageAspectColor)

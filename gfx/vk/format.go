@@ -7,16 +7,17 @@ type Block struct{ Bytes, Width, Height uint32 }
 // formatLayout holds the bytes that a block of each aspect takes in a buffer.
 type formatLayout struct {
 	color, depth, stencil uint8
-	width, height         uint8
-	planar                bool
+	planes                [3]uint8
+	// The texels in a block, or if there are planes, those that share a chroma sample.
+	width, height uint8
 }
 
-// Aspects returns the aspects that an image of this format has, or zero if the
-// format is not in core Vulkan 1.3.
+// Aspects returns the aspects that an image of this format has, as a barrier or a
+// view names them. It returns zero for a format that this package does not know.
 func (v Format) Aspects() ImageAspect {
 	layout := v.layout()
 	var aspects ImageAspect
-	if layout.color != 0 || layout.planar {
+	if layout.color != 0 || layout.planes[0] != 0 {
 		aspects |= ImageAspectColor
 	}
 	if layout.depth != 0 {
@@ -28,9 +29,33 @@ func (v Format) Aspects() ImageAspect {
 	return aspects
 }
 
-// Block returns the texel block of a single aspect, as a copy lays it out in a
-// buffer: 24-bit depth takes 4 bytes, and stencil takes 1. It reports false for
-// an unknown or multi-planar format, and for an aspect that the format lacks.
+// CopyAspects returns the aspects that are copied one by one: the planes of a
+// multi-planar format, and the same as [Format.Aspects] for any other.
+func (v Format) CopyAspects() ImageAspect {
+	switch planes := v.layout().planes; {
+	case planes[2] != 0:
+		return ImageAspectPlane0 | ImageAspectPlane1 | ImageAspectPlane2
+	case planes[1] != 0:
+		return ImageAspectPlane0 | ImageAspectPlane1
+	}
+	return v.Aspects()
+}
+
+// AspectExtent returns the size of one aspect of an image. That is the image's own
+// size, except for a chroma plane, which may be half as wide and half as high.
+func (v Format) AspectExtent(aspect ImageAspect, image Extent) Extent {
+	if aspect == ImageAspectPlane1 || aspect == ImageAspectPlane2 {
+		if layout := v.layout(); layout.planes[1] != 0 {
+			image.Width /= uint32(layout.width)
+			image.Height /= uint32(layout.height)
+		}
+	}
+	return image
+}
+
+// Block returns the texel block of one of the [Format.CopyAspects], as a copy lays it
+// out in a buffer: 24-bit depth takes 4 bytes, and stencil takes 1. It reports false
+// for an unknown format and for any other aspect.
 func (v Format) Block(aspect ImageAspect) (Block, bool) {
 	layout := v.layout()
 	var bytes uint8
@@ -41,9 +66,18 @@ func (v Format) Block(aspect ImageAspect) (Block, bool) {
 		bytes = layout.depth
 	case ImageAspectStencil:
 		bytes = layout.stencil
+	case ImageAspectPlane0:
+		bytes = layout.planes[0]
+	case ImageAspectPlane1:
+		bytes = layout.planes[1]
+	case ImageAspectPlane2:
+		bytes = layout.planes[2]
 	}
-	if bytes == 0 {
+	switch {
+	case bytes == 0:
 		return Block{}, false
+	case layout.planes[0] != 0:
+		return Block{uint32(bytes), 1, 1}, true
 	}
 	return Block{uint32(bytes), uint32(layout.width), uint32(layout.height)}, true
 }

@@ -43,14 +43,16 @@ func TestATypeOfAnotherSizeIsNoHandle(t *testing.T) {
 
 func TestStrings(t *testing.T) {
 	for want, value := range map[string]fmt.Stringer{
-		"VK_ERROR_OUT_OF_DATE_KHR":  vk.ErrorOutOfDate,
-		"VkResult(-77)":             vk.Result(-77),
-		"R8G8B8A8_SRGB":             vk.FormatR8G8B8A8Srgb,
-		"VkFormat(4294967295)":      vk.Format(math.MaxUint32),
-		"TRANSFER_DST_OPTIMAL":      vk.ImageLayoutTransferDst,
-		"0":                         vk.BufferUsage(0),
-		"DEVICE_LOCAL|HOST_VISIBLE": vk.MemoryPropertyDeviceLocal | vk.MemoryPropertyHostVisible,
-		"SAMPLED|0xc0000000":        vk.ImageUsageSampled | 3<<30,
+		"VK_ERROR_OUT_OF_DATE_KHR":       vk.ErrorOutOfDate,
+		"VK_ERROR_VALIDATION_FAILED_EXT": vk.ErrorValidationFailed,
+		"READ_ONLY_OPTIMAL":              vk.ImageLayoutReadOnly,
+		"VkResult(-77)":                  vk.Result(-77),
+		"R8G8B8A8_SRGB":                  vk.FormatR8G8B8A8Srgb,
+		"VkFormat(4294967295)":           vk.Format(math.MaxUint32),
+		"TRANSFER_DST_OPTIMAL":           vk.ImageLayoutTransferDst,
+		"0":                              vk.BufferUsage(0),
+		"DEVICE_LOCAL|HOST_VISIBLE":      vk.MemoryPropertyDeviceLocal | vk.MemoryPropertyHostVisible,
+		"SAMPLED|0xc0000000":             vk.ImageUsageSampled | 3<<30,
 	} {
 		assert.Equal(t, want, value.String())
 	}
@@ -69,16 +71,20 @@ func TestBlocksOfEachAspect(t *testing.T) {
 	const color, depth, stencil = vk.ImageAspectColor, vk.ImageAspectDepth, vk.ImageAspectStencil
 	texel := func(bytes uint32) vk.Block { return vk.Block{Bytes: bytes, Width: 1, Height: 1} }
 	for format, blocks := range map[vk.Format]map[vk.ImageAspect]vk.Block{
-		vk.FormatR8G8B8Unorm:       {color: texel(3)},
-		vk.FormatBC7Srgb:           {color: {Bytes: 16, Width: 4, Height: 4}},
-		vk.FormatG8B8G8R8_422Unorm: {color: {Bytes: 4, Width: 2, Height: 1}},
-		vk.FormatD16Unorm:          {depth: texel(2)},
-		vk.FormatX8D24UnormPack32:  {depth: texel(4)},
-		vk.FormatS8Uint:            {stencil: texel(1)},
-		vk.FormatD24UnormS8Uint:    {depth: texel(4), stencil: texel(1)},
-		vk.FormatD32SfloatS8Uint:   {depth: texel(4), stencil: texel(1)},
-		vk.FormatUndefined:         {},
-		9999:                       {},
+		vk.FormatR8G8B8Unorm:         {color: texel(3)},
+		vk.FormatBC7Srgb:             {color: {Bytes: 16, Width: 4, Height: 4}},
+		vk.FormatG8B8G8R8_422Unorm:   {color: {Bytes: 4, Width: 2, Height: 1}},
+		vk.FormatA8Unorm:             {color: texel(1)},
+		vk.FormatA1B5G5R5UnormPack16: {color: texel(2)},
+		1000464000:                   {color: texel(4)}, // VK_FORMAT_R16G16_SFIXED5_NV
+		1000288000:                   {},                // VK_FORMAT_ASTC_3x3x3_UNORM_BLOCK_EXT
+		vk.FormatD16Unorm:            {depth: texel(2)},
+		vk.FormatX8D24UnormPack32:    {depth: texel(4)},
+		vk.FormatS8Uint:              {stencil: texel(1)},
+		vk.FormatD24UnormS8Uint:      {depth: texel(4), stencil: texel(1)},
+		vk.FormatD32SfloatS8Uint:     {depth: texel(4), stencil: texel(1)},
+		vk.FormatUndefined:           {},
+		9999:                         {},
 	} {
 		var aspects vk.ImageAspect
 		for _, aspect := range []vk.ImageAspect{color, depth, stencil, depth | stencil, 0} {
@@ -95,6 +101,25 @@ func TestBlocksOfEachAspect(t *testing.T) {
 	_, ok := vk.FormatG8B8R8_2Plane420Unorm.Block(color)
 	assert.False(t, ok)
 	assert.Equal(t, color, vk.FormatG8B8R8_2Plane420Unorm.Aspects())
+}
+
+func TestPlanes(t *testing.T) {
+	type plane struct{ bytes, width, height uint32 }
+	for format, want := range map[vk.Format][]plane{
+		vk.FormatG8B8R8_2Plane420Unorm:    {{1, 64, 32}, {2, 32, 16}},
+		vk.FormatG16B16R16_2Plane444Unorm: {{2, 64, 32}, {4, 64, 32}},
+		vk.FormatG8B8R8_3Plane422Unorm:    {{1, 64, 32}, {1, 32, 32}, {1, 32, 32}},
+		vk.FormatG8B8G8R8_422Unorm:        {{4, 64, 32}},
+		vk.FormatD24UnormS8Uint:           {{4, 64, 32}, {1, 64, 32}},
+	} {
+		var got []plane
+		for rest := format.CopyAspects(); rest != 0; rest &= rest - 1 {
+			block, _ := format.Block(rest & -rest)
+			extent := format.AspectExtent(rest&-rest, vk.Extent{Width: 64, Height: 32, Depth: 1})
+			got = append(got, plane{block.Bytes, extent.Width, extent.Height})
+		}
+		assert.Equal(t, want, got, format)
+	}
 }
 
 // The table comes from vk.xml, and most names say the same things again.

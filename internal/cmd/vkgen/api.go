@@ -125,6 +125,9 @@ func (a *api) goType(cName string) (string, error) {
 
 // flagsType gives VkXFlags the Go type of VkXFlagBits.
 func (a *api) flagsType(t *xmlType) (string, error) {
+	if t.Name == "VkBufferUsageFlags2" { // Its low half has the bits of vk.BufferUsage.
+		return "uint64", nil
+	}
 	if t.Base != "VkFlags" {
 		return "", fmt.Errorf("%s: 64-bit flags are not supported", t.Name)
 	}

@@ -14,7 +14,7 @@ func (a *api) files() []*file {
 	slices.SortFunc(a.handles, byName)
 	slices.SortFunc(a.structs, byName)
 	slices.SortFunc(a.usedEnums, func(x, y *enum) int { return cmp.Compare(x.name, y.name) })
-	return []*file{a.typesFile(), a.constantsFile(), a.callsFile(), a.mirrorsFile()}
+	return []*file{a.typesFile(), a.constantsFile(), a.callsFile(), a.chainsFile(), a.mirrorsFile()}
 }
 
 func (a *api) typesFile() *file {
@@ -101,6 +101,10 @@ func (a *api) mirrorsFile() *file {
 		for _, c := range a.constants(e) {
 			f.line("%q: int64(%s),", c.name, c.goName)
 		}
+	}
+	f.line("}\n\nvar mirroredLinks = map[string]StructureType{")
+	for _, link := range a.createInfoLinks() {
+		f.line("%q: %d,", link.cName, link.sType)
 	}
 	f.line("}\n\nvar mirroredMacros = map[string]any{")
 	for _, name := range a.loose {

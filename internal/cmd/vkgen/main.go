@@ -8,7 +8,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 )
+
+// oldestRegistry is the header version below which released names would go missing.
+const oldestRegistry = 341
 
 // installedRegistry returns the path of the Vulkan SDK's vk.xml, or the system's.
 func installedRegistry() string {
@@ -29,6 +33,10 @@ func run(registryPath, root string) error {
 	r, err := loadRegistry(registryPath)
 	if err != nil {
 		return err
+	}
+	if version, _ := strconv.Atoi(r.version); version < oldestRegistry {
+		return fmt.Errorf(`%s is version %s, and %d or later is needed: run "make generate", or set VULKAN_SDK to a current SDK`,
+			registryPath, r.version, oldestRegistry)
 	}
 	sources, err := generate(r, root)
 	if err != nil {

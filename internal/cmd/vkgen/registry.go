@@ -50,6 +50,7 @@ type xmlType struct {
 	Alias    string    `xml:"alias,attr"`
 	Name     string    `xml:"name"`
 	Base     string    `xml:"type"`
+	Extends  string    `xml:"structextends,attr"`
 	Text     string    `xml:",chardata"`
 	Members  []xmlDecl `xml:"member"`
 }
@@ -103,17 +104,6 @@ type xmlFeature struct {
 	Commands  []xmlCommand `xml:"require>command"`
 }
 
-type xmlFormat struct {
-	Name       string `xml:"name,attr"`
-	Bytes      int    `xml:"blockSize,attr"`
-	Extent     string `xml:"blockExtent,attr"`
-	Components []struct {
-		Name string `xml:"name,attr"`
-		Bits string `xml:"bits,attr"`
-	} `xml:"component"`
-	Planes []struct{} `xml:"plane"`
-}
-
 // forVulkan tells Vulkan's entries from those of Vulkan SC and disabled ones.
 func forVulkan(apis string) bool {
 	return apis == "" || slices.Contains(strings.Split(apis, ","), "vulkan")
@@ -122,7 +112,7 @@ func forVulkan(apis string) bool {
 func loadRegistry(path string) (*registry, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
-		return nil, fmt.Errorf("%w (Debian's libvulkan-dev has vk.xml)", err)
+		return nil, fmt.Errorf("%w (Debian's libvulkan-dev has an old vk.xml, and scripts/vulkan14 gets a current one)", err)
 	}
 	var doc xmlRegistry
 	if err := xml.Unmarshal(data, &doc); err != nil {

@@ -98,7 +98,8 @@ func TestWhatCannotBeCalledSafelyIsRefused(t *testing.T) {
 func TestABadRegistryIsAnError(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "vk.xml")
 	assert.ErrorContains(t, run(path, root), "libvulkan-dev")
-	for text, want := range map[string]string{"<html/>": "is not the Vulkan registry", "<registry>": "XML syntax error"} {
+	const old = "<registry><types><type>#define <name>VK_HEADER_VERSION</name> 239</type></types></registry>"
+	for text, want := range map[string]string{"<html/>": "is not the Vulkan registry", "<registry>": "XML syntax error", old: "make generate"} {
 		require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
 		assert.ErrorContains(t, run(path, root), want)
 	}

@@ -11,7 +11,8 @@ type term struct {
 	*enum
 	goName    string
 	constants []constant
-	named     bool // it gets a table of names for its String method
+	named     bool              // it gets a table of names for its String method
+	labels    map[string]string // by C name, where String prints something else
 }
 
 // constant is a value with its name in Go.
@@ -29,7 +30,7 @@ func readVocabulary(r *registry, path string) ([]*term, error) {
 	var terms []*term
 	for _, word := range words {
 		if e := r.enums[word]; e != nil {
-			terms = append(terms, &term{enum: e, goName: e.stem()})
+			terms = append(terms, &term{enum: e, goName: e.stem(), labels: map[string]string{}})
 			continue
 		}
 		if len(terms) == 0 {
@@ -53,12 +54,14 @@ func (t *term) add(entry string) error {
 			}
 		}
 	default:
+		entry, label, _ := strings.Cut(entry, ":")
 		word, rename, _ := strings.Cut(entry, "=")
 		v, err := t.find(word)
 		if err != nil {
 			return err
 		}
 		t.addConstant(v, rename)
+		t.labels[v.name] = label
 	}
 	return nil
 }
@@ -109,48 +112,11 @@ func (t *term) writeNames(f *file) {
 // label is what String prints: a result's whole name, since people search for
 // it, and only the telling part of any other.
 func (t *term) label(v value) string {
+	if label := t.labels[v.name]; label != "" {
+		return label
+	}
 	if t.name == "VkResult" {
 		return v.name
 	}
 	return t.word(v)
-}
-
-func (t *term) writeFormats(f *file, formats []xmlFormat) {
-	layouts := map[string]string{}
-	for _, format := range formats {
-		layouts[format.Name] = format.layout()
-	}
-	f.line("func (v Format) layout() formatLayout {\nswitch v {")
-	for _, c := range t.constants {
-		if layout := layouts[c.name]; layout != "" {
-			f.line("case %s:\nreturn formatLayout{%s}", c.goName, layout)
-		}
-	}
-	f.line("}\nreturn formatLayout{}\n}")
-}
-
-// layout spells the fields of a vk.formatLayout.
-func (x xmlFormat) layout() string {
-	if len(x.Planes) > 0 {
-		return "planar: true"
-	}
-	var fields []string
-	for _, c := range x.Components {
-		switch {
-		case c.Name == "S":
-			fields = append(fields, "stencil: 1")
-		case c.Name == "D" && c.Bits == "16":
-			fields = append(fields, "depth: 2")
-		case c.Name == "D": // 24 bits travel in 32
-			fields = append(fields, "depth: 4")
-		}
-	}
-	width, height := "1", "1"
-	if extent := strings.Split(x.Extent, ","); len(extent) == 3 {
-		width, height = extent[0], extent[1]
-	}
-	if fields == nil {
-		fields = []string{fmt.Sprint("color: ", x.Bytes)}
-	}
-	return strings.Join(append(fields, "width: "+width, "height: "+height), ", ")
 }

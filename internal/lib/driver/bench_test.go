@@ -38,3 +38,27 @@ func BenchmarkCall(b *testing.B) {
 		r.DestroyBuffer(0)
 	}
 }
+
+// BenchmarkImageLife is BenchmarkBufferLife for an image, with the questions that the
+// library asks about each.
+func BenchmarkImageLife(b *testing.B) {
+	r := openRig(b, OpenOptions{})
+	probe, needs, err := r.CreateImage(smallImage)
+	require.NoError(b, err)
+	r.DestroyImage(probe)
+	memory := r.allocate(MemoryInfo{Size: needs.Size, Type: r.typeFor(needs, 0)})
+	b.ReportAllocs()
+	for b.Loop() {
+		if _, err := r.ImageLimits(smallImage); err != nil || r.FormatFeatures(smallImage.Format, smallImage.Tiling) == 0 {
+			b.Fatal("the image is not supported", err)
+		}
+		image, _, err := r.CreateImage(smallImage)
+		if err == nil {
+			err = r.BindImage(image, memory, 0)
+		}
+		if err != nil {
+			b.Fatal(err)
+		}
+		r.DestroyImage(image)
+	}
+}

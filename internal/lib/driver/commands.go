@@ -73,7 +73,7 @@ func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 			Buffer: r.Buffer, Offset: r.Offset, Size: r.Size,
 		})
 	}
-	for _, t := range b.Images {
+	add := func(t ImageTransition) {
 		s.imageBarriers = append(s.imageBarriers, vkapi.ImageMemoryBarrier{
 			SType:         vkapi.StructureTypeImageMemoryBarrier,
 			SrcAccessMask: src, DstAccessMask: dst,
@@ -83,6 +83,16 @@ func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 				AspectMask: t.Aspect, BaseMipLevel: t.Level, LevelCount: t.Levels, BaseArrayLayer: t.Layer, LayerCount: t.Layers,
 			},
 		})
+	}
+	for _, t := range b.Images {
+		if t.Aspect == vk.ImageAspectDepth|vk.ImageAspectStencil {
+			depth, stencil := t.OfAspect(vk.ImageAspectDepth), t.OfAspect(vk.ImageAspectStencil)
+			if depth.From != stencil.From || depth.To != stencil.To {
+				add(depth)
+				t = stencil
+			}
+		}
+		add(t)
 	}
 	d.calls.CmdPipelineBarrier(cmd, b.SrcStage, b.DstStage, 0, 0, nil,
 		count(s.bufferBarriers), first(s.bufferBarriers), count(s.imageBarriers), first(s.imageBarriers))

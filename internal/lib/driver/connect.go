@@ -9,7 +9,8 @@ import (
 	"example.com/vkframe/internal/lib/vkapi"
 )
 
-// vulkan is the Device of a real driver.
+// vulkan is the Device of a real driver. It holds no Vulkan object of its own and takes
+// no lock: only the scratch pool and the two memos change after Connect.
 type vulkan struct {
 	calls    *vkapi.Calls
 	physical vk.PhysicalDevice
@@ -18,6 +19,9 @@ type vulkan struct {
 	// scratches holds *scratch. What the driver is pointed at must be on the
 	// heap, and reusing it is what keeps the methods free of garbage.
 	scratches sync.Pool
+
+	formats     memo[vk.Format, vkapi.FormatProperties]
+	imageLimits memo[imageKind, ImageLimits]
 }
 
 // Connect returns the Device behind a host. It creates no Vulkan object, so

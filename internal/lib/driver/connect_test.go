@@ -55,6 +55,7 @@ func TestConnectRepairsAbsurdLimits(t *testing.T) {
 		MaxAllocationCount: 4096, MaxAllocationSize: 1 << 30, MaxUniformRange: 16384,
 		BufferImageGranularity: 1 << 24, NonCoherentAtomSize: 64, UniformAlignment: 256,
 		StorageAlignment: 1, TexelAlignment: 1, CopyAlignment: 1,
+		MaxBufferSize: math.MaxUint64, BindingTableAlignment: 1, DescriptorAlignment: 1,
 	}, device.Info().Limits)
 }
 

@@ -3,6 +3,7 @@ package driver
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/bits"
 	"unsafe"
 
@@ -21,10 +22,40 @@ const (
 // (128 KiB), and far below where sums of offsets would wrap around.
 const largestAlignment = 1 << 24
 
+// allProperties is a VkPhysicalDeviceProperties2 with its chain. The part of an extension
+// that the device does not offer is zero.
+type allProperties struct {
+	vkapi.PhysicalDeviceProperties2
+	maintenance3     vkapi.PhysicalDeviceMaintenance3Properties
+	maintenance4     vkapi.PhysicalDeviceMaintenance4Properties
+	rayTracing       vkapi.PhysicalDeviceRayTracingPipelineProperties
+	descriptorBuffer vkapi.PhysicalDeviceDescriptorBufferProperties
+	descriptorHeap   vkapi.PhysicalDeviceDescriptorHeapProperties
+}
+
+func queryProperties(calls *vkapi.Calls, physical vk.PhysicalDevice, offered map[string]bool) *allProperties {
+	p := new(allProperties)
+	p.SType = vkapi.StructureTypePhysicalDeviceProperties2
+	chainIf := func(supported bool, structure unsafe.Pointer, sType vkapi.StructureType) {
+		if supported {
+			*(*vkapi.Link)(structure), p.PNext = vkapi.Link{SType: sType, Next: (*vkapi.Link)(p.PNext)}, structure
+		}
+	}
+	chainIf(true, unsafe.Pointer(&p.maintenance3), vkapi.StructureTypePhysicalDeviceMaintenance3Properties)
+	chainIf(offered[vkapi.ExtensionMaintenance4], unsafe.Pointer(&p.maintenance4), vkapi.StructureTypePhysicalDeviceMaintenance4Properties)
+	chainIf(offered[vkapi.ExtensionRayTracingPipeline], unsafe.Pointer(&p.rayTracing), vkapi.StructureTypePhysicalDeviceRayTracingPipelineProperties)
+	chainIf(offered[vkapi.ExtensionDescriptorBuffer], unsafe.Pointer(&p.descriptorBuffer), vkapi.StructureTypePhysicalDeviceDescriptorBufferProperties)
+	chainIf(offered[vkapi.ExtensionDescriptorHeap], unsafe.Pointer(&p.descriptorHeap), vkapi.StructureTypePhysicalDeviceDescriptorHeapProperties)
+	calls.GetPhysicalDeviceProperties2(physical, &p.PhysicalDeviceProperties2)
+	return p
+}
+
 func describe(calls *vkapi.Calls, host vk.Host) (Info, error) {
-	maintenance := vkapi.PhysicalDeviceMaintenance3Properties{SType: vkapi.StructureTypePhysicalDeviceMaintenance3Properties}
-	device := vkapi.PhysicalDeviceProperties2{SType: vkapi.StructureTypePhysicalDeviceProperties2, PNext: unsafe.Pointer(&maintenance)}
-	calls.GetPhysicalDeviceProperties2(host.PhysicalDevice, &device)
+	offered, err := deviceExtensions(calls, host.PhysicalDevice)
+	if err != nil {
+		return Info{}, err
+	}
+	device := queryProperties(calls, host.PhysicalDevice, offered)
 	memory := vkapi.PhysicalDeviceMemoryProperties2{SType: vkapi.StructureTypePhysicalDeviceMemoryProperties2}
 	calls.GetPhysicalDeviceMemoryProperties2(host.PhysicalDevice, &memory)
 
@@ -33,7 +64,7 @@ func describe(calls *vkapi.Calls, host vk.Host) (Info, error) {
 		APIVersion: device.Properties.ApiVersion,
 		Software:   device.Properties.DeviceType == vkapi.PhysicalDeviceTypeCPU,
 		Features:   host.Features,
-		Limits:     saneLimits(&device.Properties.Limits, maintenance.MaxMemoryAllocationSize),
+		Limits:     device.saneLimits(),
 	}
 	for _, family := range queueFamilies(calls, host.PhysicalDevice) {
 		info.Families = append(info.Families, QueueFamily{
@@ -42,7 +73,7 @@ func describe(calls *vkapi.Calls, host vk.Host) (Info, error) {
 			Granularity: family.MinImageTransferGranularity,
 		})
 	}
-	err := info.setMemory(&memory.MemoryProperties)
+	err = info.setMemory(&memory.MemoryProperties)
 	return info, err
 }
 
@@ -63,10 +94,11 @@ func (info *Info) setMemory(p *vkapi.PhysicalDeviceMemoryProperties) error {
 	return nil
 }
 
-func saneLimits(l *vkapi.PhysicalDeviceLimits, maxAllocationSize uint64) Limits {
+func (p *allProperties) saneLimits() Limits {
+	l := &p.Properties.Limits
 	return Limits{
 		MaxAllocationCount:     cmp.Or(l.MaxMemoryAllocationCount, leastAllocationCount),
-		MaxAllocationSize:      cmp.Or(maxAllocationSize, leastAllocationSize),
+		MaxAllocationSize:      cmp.Or(p.maintenance3.MaxMemoryAllocationSize, leastAllocationSize),
 		BufferImageGranularity: saneAlignment(l.BufferImageGranularity),
 		NonCoherentAtomSize:    saneAlignment(l.NonCoherentAtomSize),
 		UniformAlignment:       saneAlignment(l.MinUniformBufferOffsetAlignment),
@@ -74,6 +106,10 @@ func saneLimits(l *vkapi.PhysicalDeviceLimits, maxAllocationSize uint64) Limits 
 		TexelAlignment:         saneAlignment(l.MinTexelBufferOffsetAlignment),
 		CopyAlignment:          saneAlignment(l.OptimalBufferCopyOffsetAlignment),
 		MaxUniformRange:        cmp.Or(l.MaxUniformBufferRange, leastUniformRange),
+		MaxBufferSize:          cmp.Or(p.maintenance4.MaxBufferSize, math.MaxUint64),
+		BindingTableAlignment:  saneAlignment(uint64(p.rayTracing.ShaderGroupBaseAlignment)),
+		DescriptorAlignment: saneAlignment(max(p.descriptorBuffer.DescriptorBufferOffsetAlignment,
+			p.descriptorHeap.SamplerHeapAlignment, p.descriptorHeap.ResourceHeapAlignment)),
 	}
 }
 

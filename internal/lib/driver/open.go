@@ -21,6 +21,10 @@ type OpenOptions struct {
 	// NoTransferQueue leaves Host.TransferQueue null on every device.
 	NoTransferQueue bool
 
+	// Newer asks for Vulkan 1.3, and enables those of [newerExtensions] that the device
+	// offers. It is for tests.
+	Newer bool
+
 	// InstanceExtensions and DeviceExtensions are required on top of Open's own.
 	InstanceExtensions, DeviceExtensions []string
 	// GetInstanceProcAddr replaces the system's loader, as in vk.Host.
@@ -30,8 +34,8 @@ type OpenOptions struct {
 	Surface func(vk.Instance) (vkapi.Surface, error)
 }
 
-// Opened is an instance and a device that Open made. It asks for Vulkan 1.1, so
-// that validation holds the library to the least that it claims to need.
+// Opened is an instance and a device that Open made. By default it asks for Vulkan
+// 1.1, so that validation holds the library to the least that it claims to need.
 type Opened struct {
 	Host vk.Host
 	// Name is the device's name.
@@ -43,6 +47,8 @@ type Opened struct {
 	// Enabled holds the core features that are on: anisotropy and the kinds of
 	// texture compression, where the device has them.
 	Enabled vkapi.PhysicalDeviceFeatures
+	// Extensions lists the device extensions that are on.
+	Extensions []string
 
 	listener  *vkapi.Listener
 	messenger vkapi.DebugUtilsMessenger

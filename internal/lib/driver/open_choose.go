@@ -18,7 +18,8 @@ type candidate struct {
 	kind     vkapi.PhysicalDeviceType
 	offered  map[string]bool // extensions
 	required []string        // extensions
-	families []uint32        // for graphics, then for transfers if there is one
+	newer    []newerExtension
+	families []uint32 // for graphics, then for transfers if there is one
 }
 
 // candidates returns the devices that will do, best first. There is at least one.
@@ -78,6 +79,12 @@ func (o *Opened) examine(c *candidate, version uint32, opts *OpenOptions) (err e
 	}
 	if name, ok := firstMissing(c.required, c.offered); ok {
 		return fmt.Errorf("it lacks %q", name)
+	}
+
+	for _, extension := range newerExtensions {
+		if opts.Newer && version >= vkapi.Version13 && c.offered[extension.name] {
+			c.newer, c.required = append(c.newer, extension), append(c.required, extension.name)
+		}
 	}
 
 	families := queueFamilies(o.Calls, c.physical)

@@ -17,6 +17,38 @@ type features struct {
 	subset vkapi.PhysicalDevicePortabilitySubsetFeatures
 }
 
+// newerExtension is a device extension, and the structure that has its feature, if any.
+type newerExtension struct {
+	name     string
+	features vkapi.StructureType
+}
+
+// newerExtensions needs nothing but Vulkan 1.3 and one another.
+var newerExtensions = []newerExtension{
+	{vkapi.ExtensionTimelineSemaphore, vkapi.StructureTypePhysicalDeviceTimelineSemaphoreFeatures},
+	{vkapi.ExtensionSynchronization2, vkapi.StructureTypePhysicalDeviceSynchronization2Features},
+	{vkapi.ExtensionSeparateDepthStencilLayouts, vkapi.StructureTypePhysicalDeviceSeparateDepthStencilLayoutsFeatures},
+	{vkapi.ExtensionDynamicRenderingLocalRead, vkapi.StructureTypePhysicalDeviceDynamicRenderingLocalReadFeatures},
+	{vkapi.ExtensionAttachmentFeedbackLoopLayout, vkapi.StructureTypePhysicalDeviceAttachmentFeedbackLoopLayoutFeatures},
+	{vkapi.ExtensionSamplerYcbcrConversion, vkapi.StructureTypePhysicalDeviceSamplerYcbcrConversionFeatures},
+	{vkapi.ExtensionMaintenance5, vkapi.StructureTypePhysicalDeviceMaintenance5Features},
+	{vkapi.ExtensionHostImageCopy, vkapi.StructureTypePhysicalDeviceHostImageCopyFeatures},
+	{vkapi.ExtensionAccelerationStructure, vkapi.StructureTypePhysicalDeviceAccelerationStructureFeatures},
+	{vkapi.ExtensionRayTracingPipeline, vkapi.StructureTypePhysicalDeviceRayTracingPipelineFeatures},
+	{vkapi.ExtensionDescriptorBuffer, vkapi.StructureTypePhysicalDeviceDescriptorBufferFeatures},
+	{name: vkapi.ExtensionDeferredHostOperations},
+	{name: vkapi.ExtensionExternalMemoryFd},
+	{name: vkapi.ExtensionExternalMemoryHost},
+}
+
+// mainFeature stands for any structure of up to eight features, with only the first on.
+// That one is what its extension is for, so every device that offers it has it.
+type mainFeature struct {
+	sType vkapi.StructureType
+	next  unsafe.Pointer
+	on    [8]vkapi.Bool
+}
+
 // chooseFeatures returns the features to enable, ready to go in a chain.
 func (o *Opened) chooseFeatures(c candidate) *features {
 	f := new(features)
@@ -44,6 +76,11 @@ func (o *Opened) chooseFeatures(c candidate) *features {
 		TextureCompressionASTC_LDR: has.TextureCompressionASTC_LDR,
 	}
 	f.address.BufferDeviceAddressCaptureReplay, f.address.BufferDeviceAddressMultiDevice = vkapi.False, vkapi.False
+	for _, extension := range c.newer {
+		if extension.features != 0 {
+			f.core.PNext = unsafe.Pointer(&mainFeature{sType: extension.features, next: f.core.PNext, on: [8]vkapi.Bool{vkapi.True}})
+		}
+	}
 	return f
 }
 
@@ -86,7 +123,7 @@ func (o *Opened) createDevice(c candidate) error {
 		}
 		return err
 	}
-	o.Calls, o.Name, o.Enabled = &calls, c.name, enabled.core.Features
+	o.Calls, o.Name, o.Enabled, o.Extensions = &calls, c.name, enabled.core.Features, extensions
 
 	host := &o.Host
 	host.PhysicalDevice, host.Device = c.physical, device

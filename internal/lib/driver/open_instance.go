@@ -34,6 +34,9 @@ func (o *Opened) createInstance(opts *OpenOptions) error {
 			ApiVersion:  vkapi.Version11,
 		},
 	}
+	if opts.Newer {
+		info.PApplicationInfo.ApiVersion = vkapi.Version13
+	}
 	extensions := slices.Clone(opts.InstanceExtensions)
 	if offered[vkapi.ExtensionPortabilityEnumeration] { // or the loader hides MoltenVK
 		extensions = append(extensions, vkapi.ExtensionPortabilityEnumeration)

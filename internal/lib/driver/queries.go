@@ -26,22 +26,33 @@ func (d *vulkan) HeapBudgets(out []HeapBudget) {
 // known is true of the formats that are safe to ask any driver about: some
 // index a table with the number. Extension formats are looked up by search.
 func known(format vk.Format) bool {
-	const firstExtension = 1_000_000_000
-	return format.Aspects() != 0 || firstExtension <= format && format < 2*firstExtension
+	return format.Aspects() != 0 || ofExtension(uint32(format))
 }
 
 func (d *vulkan) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatFeature {
 	if !known(format) {
 		return 0
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
-	s.format = vkapi.FormatProperties{}
-	d.calls.GetPhysicalDeviceFormatProperties(d.physical, format, &s.format)
+	properties, _ := d.formats.get(format, uint64(format), func() (vkapi.FormatProperties, error) {
+		s := d.borrow()
+		defer d.giveBack(s)
+		s.format = vkapi.FormatProperties{}
+		d.calls.GetPhysicalDeviceFormatProperties(d.physical, format, &s.format)
+		return s.format, nil
+	})
 	if tiling == vk.ImageTilingLinear {
-		return s.format.LinearTilingFeatures
+		return properties.LinearTilingFeatures
 	}
-	return s.format.OptimalTilingFeatures
+	return properties.OptimalTilingFeatures
+}
+
+// imageKind is all that an image's limits depend on.
+type imageKind struct {
+	format    vk.Format
+	imageType vk.ImageType
+	tiling    vk.ImageTiling
+	usage     vk.ImageUsage
+	flags     vk.ImageCreate
 }
 
 func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
@@ -49,10 +60,16 @@ func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
 		info.Flags&boundInPieces != 0 {
 		return ImageLimits{}, vk.ErrorFormatNotSupported
 	}
+	k := imageKind{info.Format, info.Type, info.Tiling, info.Usage, info.Flags}
+	folded := uint64(k.format) ^ uint64(k.usage)<<12 ^ uint64(k.flags)<<32 ^ uint64(k.imageType)<<56 ^ uint64(k.tiling)<<58
+	return d.imageLimits.get(k, folded, func() (ImageLimits, error) { return d.askImageLimits(k) })
+}
+
+func (d *vulkan) askImageLimits(k imageKind) (ImageLimits, error) {
 	s := d.borrow()
 	defer d.giveBack(s)
 	p := &s.imageLimits
-	result := d.calls.GetPhysicalDeviceImageFormatProperties(d.physical, info.Format, info.Type, info.Tiling, info.Usage, info.Flags, p)
+	result := d.calls.GetPhysicalDeviceImageFormatProperties(d.physical, k.format, k.imageType, k.tiling, k.usage, k.flags, p)
 	if err := result.Err(); err != nil {
 		return ImageLimits{}, err
 	}

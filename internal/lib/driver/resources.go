@@ -58,10 +58,8 @@ func (d *vulkan) CreateImage(info ImageInfo) (vk.Image, Requirements, error) {
 	if info.Flags&boundInPieces != 0 {
 		return 0, Requirements{}, vk.ErrorFormatNotSupported
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
 	mode, families := sharing(info.Families)
-	s.imageInfo = vkapi.ImageCreateInfo{
+	image, needs, result := d.calls.NewImage(d.device, &vkapi.ImageCreateInfo{
 		SType:                 vkapi.StructureTypeImageCreateInfo,
 		PNext:                 info.Next,
 		Flags:                 info.Flags,
@@ -77,13 +75,8 @@ func (d *vulkan) CreateImage(info ImageInfo) (vk.Image, Requirements, error) {
 		QueueFamilyIndexCount: count(families),
 		PQueueFamilyIndices:   first(families),
 		InitialLayout:         info.InitialLayout,
-	}
-	image, err := created(d.calls.CreateImage(d.device, &s.imageInfo, &s.image), &s.image)
-	s.imageInfo = vkapi.ImageCreateInfo{}
-	if err != nil {
-		return 0, Requirements{}, err
-	}
-	return image, Requirements(s.needs.Image(d.calls, d.device, image)), nil
+	})
+	return image, Requirements(needs), result.Err()
 }
 
 func (d *vulkan) ImageRequirements(image vk.Image) Requirements {

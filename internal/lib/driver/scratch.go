@@ -12,7 +12,6 @@ import (
 type scratch struct {
 	// Results, and lists of one.
 	memory    vk.DeviceMemory
-	image     vk.Image
 	view      vk.ImageView
 	fence     vk.Fence
 	semaphore vk.Semaphore
@@ -33,7 +32,6 @@ type scratch struct {
 
 	needs       vkapi.NeedsQuery
 	addressInfo vkapi.BufferDeviceAddressInfo
-	imageInfo   vkapi.ImageCreateInfo
 	viewInfo    vkapi.ImageViewCreateInfo
 
 	fenceInfo     vkapi.FenceCreateInfo

@@ -50,6 +50,10 @@ type Limits struct {
 	TexelAlignment         uint64
 	CopyAlignment          uint64 // optimalBufferCopyOffsetAlignment
 	MaxUniformRange        uint32
+	// A device that is too old to report these has no such limit.
+	MaxBufferSize         uint64
+	BindingTableAlignment uint64 // shaderGroupBaseAlignment
+	DescriptorAlignment   uint64 // of descriptor buffers and heaps
 }
 
 // HeapBudget is one heap's part of VkPhysicalDeviceMemoryBudgetPropertiesEXT.
@@ -161,7 +165,8 @@ type BufferRange struct {
 	Offset, Size uint64
 }
 
-// ImageTransition changes the layout of some levels and layers of an image.
+// ImageTransition changes the layout of some levels and layers of an image. If Aspect has
+// both depth and stencil, a layout for one of them stands for its counterpart in the other.
 type ImageTransition struct {
 	Image         vk.Image
 	Aspect        vk.ImageAspect

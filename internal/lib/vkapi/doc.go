@@ -4,9 +4,10 @@
 //
 // Types, constants and wrappers are generated from vk.xml for the names in the
 // .txt files here. List a command, a type, a constant or an extension's
-// VK_..._EXTENSION_NAME, and run "make generate". The types that a name leads to
-// come with it, as do the core values of their enums. Go names drop the "vk" and
-// the vendor, and wrappers drop pAllocator. Whatever gfx/vk has is taken from there.
+// VK_..._EXTENSION_NAME, and run "make generate", which gets a current vk.xml.
+// The types that a name leads to come with it, as do the core values of their enums.
+// Go names drop the "vk" and the vendor, and wrappers drop pAllocator. Whatever gfx/vk
+// has is taken from there.
 //
 // # Pointers
 //

@@ -23,7 +23,7 @@ const includes = `#define VK_ENABLE_BETA_EXTENSIONS
 #include <stddef.h>
 #include <stdio.h>
 #include <vulkan/vulkan.h>
-#include "newbuffer.h"
+#include "create.h"
 `
 
 // handWritten holds the mirrors of C types that the generator takes as given.
@@ -92,16 +92,30 @@ func TestTypesAndConstantsMatchTheCHeaders(t *testing.T) {
 	c.check(t)
 }
 
-func TestNewBufferHeaderMatchesTheCHeaders(t *testing.T) {
+func TestCreateHeaderMatchesTheCHeaders(t *testing.T) {
 	c := claims{}
 	c.layout("BufferCreateInfo", reflect.TypeFor[BufferCreateInfo]())
 	c.layout("BufferMemoryRequirementsInfo2", reflect.TypeFor[BufferMemoryRequirementsInfo2]())
+	c.layout("ImageCreateInfo", reflect.TypeFor[ImageCreateInfo]())
+	c.layout("ImageMemoryRequirementsInfo2", reflect.TypeFor[ImageMemoryRequirementsInfo2]())
+	c.number(int64(StructureTypeImageMemoryRequirementsInfo2), "StructureTypeImageMemoryRequirementsInfo2")
 	c.layout("MemoryRequirements2", reflect.TypeFor[MemoryRequirements2]())
 	c.layout("__typeof__(((MemoryRequirements2 *)0)->memoryRequirements)", reflect.TypeFor[MemoryRequirements]())
 	c.layout("MemoryDedicatedRequirements", reflect.TypeFor[MemoryDedicatedRequirements]())
 	c.number(int64(StructureTypeMemoryDedicatedRequirements), "StructureTypeMemoryDedicatedRequirements")
 	c.number(int64(StructureTypeBufferMemoryRequirementsInfo2), "StructureTypeBufferMemoryRequirementsInfo2")
 	c.number(int64(StructureTypeMemoryRequirements2), "StructureTypeMemoryRequirements2")
+	c.check(t)
+}
+
+func TestLinkSizesMatchTheCHeaders(t *testing.T) {
+	c, headers := claims{}, compile(t, includes, "-E")
+	for cName, sType := range mirroredLinks {
+		if strings.Contains(headers, "struct "+cName+" ") { // Some are for other systems.
+			c.number(int64(linkSize(sType)), "sizeof(%s)", cName)
+		}
+	}
+	require.NotEmpty(t, c)
 	c.check(t)
 }
 

@@ -17,8 +17,11 @@ const (
 	True
 )
 
-// Version11 is Vulkan 1.1, as VK_MAKE_API_VERSION packs it.
-const Version11 = 1<<22 | 1<<12
+// Versions of Vulkan, as VK_MAKE_API_VERSION packs them.
+const (
+	Version11 = 1<<22 | 1<<12
+	Version13 = 1<<22 | 3<<12
+)
 
 // ClearColor returns the clear value of a normalized or floating-point colour
 // attachment.
@@ -59,21 +62,6 @@ func GoStringAt(text *byte) string {
 		length++
 	}
 	return string(unsafe.Slice(text, length))
-}
-
-// InChain reports whether a pNext chain holds a structure of the given type.
-func InChain(next unsafe.Pointer, sType StructureType) bool {
-	type link struct {
-		sType StructureType
-		next  *link
-	}
-	const longest = 256 // a chain that loops must not hang us
-	for l, n := (*link)(next), 0; l != nil && n < longest; l, n = l.next, n+1 {
-		if l.sType == sType {
-			return true
-		}
-	}
-	return false
 }
 
 // Enumerate returns the list that one of Vulkan's count-then-fill commands gives.

@@ -44,7 +44,7 @@ func (g *gpu) checkAcquire(r *resource, o owner, d *dependency, want release) bo
 		g.violate("%v is acquired by family %d with no release", r, d.dstFamily)
 	case want != o.release:
 		g.violate("acquire of %v differs from its release in range or layouts", r)
-	case !g.settled(d.dstFamily, stamp{family: o.family, submission: want.submission}):
+	case !g.ordered(d.dstFamily, access{family: o.family, submission: want.submission}):
 		g.violate("acquire of %v is not ordered after its release by a semaphore", r)
 	default:
 		return true
@@ -52,8 +52,8 @@ func (g *gpu) checkAcquire(r *resource, o owner, d *dependency, want release) bo
 	return false
 }
 
-// admit checks an op and notes its effects. It reports whether the op is to run.
-func (g *gpu) admit(family uint32, o *op) bool {
+// validate checks an op and notes its effects. It reports whether the op is to run.
+func (g *gpu) validate(family uint32, o *op) bool {
 	if o.kind == opBarrier {
 		g.counts.Barriers++
 		g.queues[family].pass(&o.dependency, o.global)
@@ -64,17 +64,17 @@ func (g *gpu) admit(family uint32, o *op) bool {
 	}
 	switch o.kind {
 	case opBufferBarrier:
-		g.admitBufferBarrier(family, o)
+		g.validateBufferBarrier(family, o)
 		return false
 	case opImageBarrier:
-		g.admitImageBarrier(family, o)
+		g.validateImageBarrier(family, o)
 		return true
 	}
 	if !g.retain(family, &o.src) {
 		return false
 	}
-	g.access(family, &o.src, false)
-	g.access(family, &o.dst, true)
+	g.accessOperand(family, &o.src, false)
+	g.accessOperand(family, &o.dst, true)
 	return true
 }
 
@@ -92,13 +92,15 @@ func (g *gpu) retain(family uint32, side *operand) bool {
 	return true
 }
 
-func (g *gpu) access(family uint32, side *operand, writes bool) {
+func (g *gpu) accessOperand(family uint32, side *operand, writes bool) {
 	b := g.buffers.get(side.buffer)
 	switch {
 	case b == nil:
 		g.accessImage(family, side, writes)
 	case writes: // Writing takes the range, and discards what it held.
-		b.owners.set(side.at, heldBy(family))
+		if b.exclusive && len(g.info.Families) > 1 {
+			b.owners.set(side.at, heldBy(family))
+		}
 		g.write(family, &b.resource, side.at)
 	case g.ownsRange(family, b, side.at):
 		g.read(family, &b.resource, side.at)
@@ -106,7 +108,7 @@ func (g *gpu) access(family uint32, side *operand, writes bool) {
 }
 
 func (g *gpu) ownsRange(family uint32, b *buffer, at interval) bool {
-	for _, s := range b.owners.overlapping(at) {
+	for s := b.owners.first(at); s != nil; s = b.owners.next(s, at) {
 		if !g.checkOwner(family, &b.resource, s.value) {
 			return false
 		}
@@ -139,11 +141,11 @@ func (g *gpu) checkSubresource(family uint32, im *image, side *operand, layer ui
 	return true
 }
 
-func (g *gpu) admitBufferBarrier(family uint32, o *op) {
+func (g *gpu) validateBufferBarrier(family uint32, o *op) {
 	b, at := g.buffers.get(o.dst.buffer), o.dst.at
-	g.publish(family, &b.resource, at, &o.dependency)
+	g.applyBarrier(family, &b.resource, at, &o.dependency)
 	switch {
-	case !o.changesHands():
+	case !o.transfersOwnership():
 	case family == o.srcFamily:
 		if g.ownsRange(family, b, at) {
 			g.afterWrites("release-after-write", family, &b.resource, at, func(w write) bool { return w.availableIn != 0 })
@@ -152,35 +154,37 @@ func (g *gpu) admitBufferBarrier(family uint32, o *op) {
 	default:
 		// A release is one span, unless something has since taken part of it.
 		var released owner
-		if found := b.owners.overlapping(at); len(found) == 1 && found[0].interval == found[0].value.release.at {
-			released = found[0].value
+		if s := b.owners.first(at); s != nil && b.owners.next(s, at) == nil && s.interval == s.value.release.at {
+			released = s.value
 		}
 		g.checkAcquire(&b.resource, released, &o.dependency, release{at: at})
 		b.owners.set(at, heldBy(family))
 	}
 }
 
-func (g *gpu) admitImageBarrier(family uint32, o *op) {
+func (g *gpu) validateImageBarrier(family uint32, o *op) {
 	im, box := g.images.get(o.dst.image), o.dst.box
 	ok := true // One report is enough for a level.
 	for layer := box.Layer; layer < box.Layer+box.Layers; layer++ {
 		sub := im.sub(box.Aspect, box.Level, layer)
-		next, handover := heldBy(family), release{from: o.from, to: o.to}
-		g.publish(family, &im.resource, sub.at, &o.dependency)
+		next, transfer := heldBy(family), release{from: o.from, to: o.to}
+		g.applyBarrier(family, &im.resource, sub.at, &o.dependency)
 		if o.acquires(family) {
-			ok = ok && g.checkAcquire(&im.resource, sub.owner, &o.dependency, handover)
+			ok = ok && g.checkAcquire(&im.resource, sub.owner, &o.dependency, transfer)
 		} else if o.from != vk.ImageLayoutUndefined {
 			ok = ok && g.checkSubresource(family, im, &o.dst, layer, o.from)
 		}
-		if o.changesHands() && !o.acquires(family) {
-			next.release = handover
+		if o.transfersOwnership() && !o.acquires(family) {
+			next.release = transfer
 			next.release.submission = g.now(family).submission
 		}
-		if o.from != o.to || o.changesHands() {
-			ok = ok && g.relayout(family, &im.resource, sub.at, &o.dependency)
+		if o.from != o.to || o.transfersOwnership() {
+			ok = ok && g.changeLayout(family, &im.resource, sub.at, &o.dependency)
 		}
 		sub.layout, sub.owner = o.to, next
 	}
 }
 
-func (d *dependency) acquires(family uint32) bool { return d.changesHands() && family == d.dstFamily }
+func (d *dependency) acquires(family uint32) bool {
+	return d.transfersOwnership() && family == d.dstFamily
+}

@@ -2,7 +2,7 @@
 
 package vkapi
 
-// #include "newbuffer.h"
+// #include "create.h"
 import "C"
 
 import (
@@ -34,8 +34,26 @@ func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, famili
 			queueFamilyIndexCount: C.uint32_t(info.QueueFamilyIndexCount),
 			pQueueFamilyIndices:   C.uintptr_t(families),
 		})
-	return vk.Buffer(made.buffer), Needs{
+	return vk.Buffer(made.handle), needsOf(&made), vk.Result(made.result)
+}
+
+// NewImage is NewBuffer for an image.
+func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (vk.Image, Needs, vk.Result) {
+	return c.newImage(device, info, uintptr(info.PNext), uintptr(unsafe.Pointer(info.PQueueFamilyIndices)))
+}
+
+//go:uintptrescapes
+func (c *Calls) newImage(device vk.Device, info *ImageCreateInfo, next, families uintptr) (vk.Image, Needs, vk.Result) {
+	plain := *(*C.ImageCreateInfo)(unsafe.Pointer(info)) // The layouts match, as a test checks.
+	plain.pNext, plain.pQueueFamilyIndices = C.uintptr_t(next), C.uintptr_t(families)
+	made := C.vkapi_new_image(
+		C.uintptr_t(c.procs[vkCreateImage]), C.uintptr_t(c.procs[vkGetImageMemoryRequirements2]), C.uintptr_t(device), plain)
+	return vk.Image(made.handle), needsOf(&made), vk.Result(made.result)
+}
+
+func needsOf(made *C.Created) Needs {
+	return Needs{
 		Size: uint64(made.size), Alignment: uint64(made.alignment), TypeBits: uint32(made.typeBits),
 		Dedication: Dedication{made.prefersDedicated != 0, made.requiresDedicated != 0},
-	}, vk.Result(made.result)
+	}
 }

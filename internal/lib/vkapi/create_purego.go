@@ -1,0 +1,44 @@
+//go:build !cgo
+
+package vkapi
+
+import (
+	"sync"
+
+	"example.com/vkframe/gfx/vk"
+)
+
+type createScratch struct {
+	bufferInfo BufferCreateInfo
+	imageInfo  ImageCreateInfo
+	buffer     vk.Buffer
+	image      vk.Image
+	query      NeedsQuery
+}
+
+var createScratches = sync.Pool{New: func() any { return new(createScratch) }}
+
+// NewBuffer creates a buffer and asks what it needs. It works on a copy of info,
+// which can therefore be on the stack.
+func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (buffer vk.Buffer, needs Needs, result vk.Result) {
+	s := createScratches.Get().(*createScratch)
+	s.bufferInfo = *info
+	if result = c.CreateBuffer(device, &s.bufferInfo, &s.buffer); result >= 0 {
+		buffer, needs = s.buffer, s.query.Buffer(c, device, s.buffer)
+	}
+	s.bufferInfo = BufferCreateInfo{}
+	createScratches.Put(s)
+	return buffer, needs, result
+}
+
+// NewImage is NewBuffer for an image.
+func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (image vk.Image, needs Needs, result vk.Result) {
+	s := createScratches.Get().(*createScratch)
+	s.imageInfo = *info
+	if result = c.CreateImage(device, &s.imageInfo, &s.image); result >= 0 {
+		image, needs = s.image, s.query.Image(c, device, s.image)
+	}
+	s.imageInfo = ImageCreateInfo{}
+	createScratches.Put(s)
+	return image, needs, result
+}

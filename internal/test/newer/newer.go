@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 )
 
@@ -29,4 +31,14 @@ func Open(t testing.TB, extensions ...string) *driver.Opened {
 		}
 	}
 	return opened
+}
+
+// Each is gfxtest.Each for newer features: it runs test on the three in-memory GPUs, and
+// on the device of [Open].
+func Each(t *testing.T, extensions []string, test func(t *testing.T, host vk.Host)) {
+	t.Helper()
+	for _, cfg := range []gfxtest.Config{gfxtest.Discrete(), gfxtest.Unified(), gfxtest.Harsh()} {
+		t.Run(cfg.Name, func(t *testing.T) { test(t, gfxtest.New(t, cfg).Host()) })
+	}
+	t.Run("real", func(t *testing.T) { test(t, Open(t, extensions...).Host) })
 }

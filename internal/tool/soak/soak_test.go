@@ -22,6 +22,9 @@ const everyPhase = 176
 func TestSoakIsClean(t *testing.T) {
 	var seed uint64
 	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
+		if host.QueueLock == nil {
+			t.Skip("the soak shares the queue among goroutines")
+		}
 		seed++
 		summary, err := soak.Run(t.Context(), host, soak.Options{Frames: 60, Seed: seed, WholeBlocks: host.Emulator == nil})
 		require.NoError(t, err)

@@ -24,8 +24,8 @@ type description any
 func (a *Allocator) newObject(d description) (obj object, needs driver.Requirements, r Request, err error) {
 	switch d := d.(type) {
 	case *BufferDesc:
-		d.fill(&r)
 		obj, needs, err = a.newBuffer(d)
+		d.fill(&r)
 	case *ImageDesc:
 		r = d.request()
 		obj, needs, err = a.newImage(d)

@@ -2,6 +2,7 @@ package memory
 
 import (
 	"cmp"
+	"fmt"
 	"math/bits"
 	"unsafe"
 
@@ -16,8 +17,8 @@ type BufferDesc struct {
 	Size   uint64
 	Usage  vk.BufferUsage
 	Intent Intent
-	// Movable allows compaction to move the buffer. One that has a device address
-	// stays put all the same.
+	// Movable allows compaction to move the buffer. One that has a device address, or
+	// holds acceleration structures, binding tables or descriptors, stays put all the same.
 	Movable bool
 
 	Flags vk.BufferCreate
@@ -27,7 +28,8 @@ type BufferDesc struct {
 	// package gfx they must include Host.QueueFamily.
 	Families []uint32
 	// CreateNext is a pNext chain for vkCreateBuffer. It must stay valid for as long
-	// as the buffer can be moved or resized.
+	// as the buffer can be moved or resized. If it has a VkBufferUsageFlags2CreateInfo,
+	// the buffer gets that usage and Usage too. The chain is never written.
 	CreateNext unsafe.Pointer
 	Policy
 }
@@ -67,14 +69,21 @@ type ImageDesc struct {
 // AllLevels asks for a whole chain of mip levels.
 const AllLevels = ^uint32(0)
 
-// newBuffer checks a description and creates the buffer. The caller has called enter.
+// newBuffer checks a description, adds to its Usage what its chain gives, and creates the
+// buffer. The caller has called enter.
 func (a *Allocator) newBuffer(d *BufferDesc) (object, driver.Requirements, error) {
+	info := driver.BufferInfo{Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext}
+	if info.Next != nil {
+		if err := info.ReconcileChain(); err != nil {
+			return object{}, driver.Requirements{}, fault.Invalid("buffer %q: %w", d.Name, err)
+		}
+		d.Usage = info.Usage
+	}
 	if err := a.checkBuffer(d); err != nil {
 		return object{}, driver.Requirements{}, err
 	}
-	buffer, needs, err := a.device.CreateBuffer(driver.BufferInfo{
-		Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext,
-	})
+	buffer, needs, err := a.device.CreateBuffer(info)
+	needs.Alignment = max(needs.Alignment, a.info.Limits.AddressAlignment(d.Usage))
 	return object{handle: uint64(buffer)}, needs, fault.Driver("vkCreateBuffer", err)
 }
 
@@ -92,6 +101,8 @@ func (a *Allocator) checkBuffer(d *BufferDesc) error {
 	const sparse = vk.BufferCreateSparseBinding | vk.BufferCreateSparseResidency | vk.BufferCreateSparseAliased
 	var wrong string
 	switch {
+	case d.Size > a.info.Limits.MaxBufferSize:
+		wrong = fmt.Sprintf("%d bytes are more than the device's maxBufferSize of %d", d.Size, a.info.Limits.MaxBufferSize)
 	case d.Size == 0 || d.Size > a.opts.MaxSize:
 		return (&Request{Name: d.Name, Size: d.Size}).check(a.opts.MaxSize)
 	case d.Usage == 0:
@@ -127,7 +138,7 @@ func (a *Allocator) validFamilies(families []uint32) bool {
 
 func (d *BufferDesc) fill(r *Request) {
 	r.Name, r.Alignment, r.Kind, r.Intent, r.BufferUsage = d.Name, d.Alignment, KindBuffer, d.Intent, d.Usage
-	r.Movable = d.Movable && d.Usage&vk.BufferUsageDeviceAddress == 0
+	r.Movable = d.Movable && d.Usage&driver.ImmovableUsage == 0
 	r.Policy = d.Policy
 	if d.Flags&vk.BufferCreateProtected != 0 {
 		r.Required |= vk.MemoryPropertyProtected
@@ -173,9 +184,11 @@ func chainLength(e vk.Extent) uint32 { return uint32(bits.Len32(max(e.Width, e.H
 // imageInfo applies the rules of VkImageCreateInfo, which drivers do not check.
 func (a *Allocator) imageInfo(d *ImageDesc) (driver.ImageInfo, error) {
 	info := d.info()
-	wrong := a.imageProblem(d, &info)
-	if wrong != "" {
+	if wrong := cmp.Or(a.imageProblem(d, &info), driver.FormatRule(&info)); wrong != "" {
 		return info, fault.Invalid("image %q: %s", d.Name, wrong)
+	}
+	if err := info.ReconcileChain(); err != nil {
+		return info, fault.Invalid("image %q: %w", d.Name, err)
 	}
 	limits, err := a.device.ImageLimits(info)
 	switch e, most := info.Extent, limits.Extent; {

@@ -57,10 +57,11 @@ func BufferUsage(usage vk.BufferUsage, chain unsafe.Pointer) vk.BufferUsage {
 
 var errUnknownLink = errors.New("CreateNext has a structure that is too new to copy: put the one that gives the usage in front of it")
 
-// ReconcileChain makes Next agree with Usage. Vulkan ignores Usage if the chain has a
-// VkBufferUsageFlags2CreateInfo, so one that lacks some of it is replaced, in a copy.
+// ReconcileChain gives Usage and Next the usages of both. Vulkan ignores Usage if the chain
+// has a VkBufferUsageFlags2CreateInfo, so one that lacks some is replaced, in a copy.
 func (info *BufferInfo) ReconcileChain() error {
 	link := bufferUsageLink(info.Next)
+	info.Usage = BufferUsage(info.Usage, info.Next)
 	if link == nil || uint64(info.Usage)&^link.Usage == 0 {
 		return nil
 	}
@@ -79,6 +80,9 @@ func (info *ImageInfo) ReconcileChain() error {
 		transfers = vk.ImageUsageTransferSrc | vk.ImageUsageTransferDst
 		shared    = vk.ImageUsageDepthStencilAttachment | vk.ImageUsageTransientAttachment
 	)
+	if info.Next == nil {
+		return nil
+	}
 	swapchain := vkapi.Find[vkapi.ImageSwapchainCreateInfo](info.Next, vkapi.StructureTypeImageSwapchainCreateInfo)
 	formats := vkapi.Find[vkapi.ImageFormatListCreateInfo](info.Next, vkapi.StructureTypeImageFormatListCreateInfo)
 	link := vkapi.Find[vkapi.ImageStencilUsageCreateInfo](info.Next, vkapi.StructureTypeImageStencilUsageCreateInfo)

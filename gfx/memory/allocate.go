@@ -12,6 +12,16 @@ import (
 // Allocate returns a range of memory, to which the caller binds what it likes.
 func (a *Allocator) Allocate(r Request) (Allocation, error) { return a.allocate(&r, nil) }
 
+// Free gives the memory back at once, and destroys the buffers and images that the
+// allocator made in it. The GPU must have finished with them. If a guard was
+// overwritten it returns [ErrCorrupt], and frees all the same.
+func (al Allocation) Free() error {
+	if al.pool == nil {
+		return errNeverMade
+	}
+	return al.pool.free(al.handle, 0)
+}
+
 // CreateBuffer creates a buffer, finds it memory and binds it. Freeing the
 // allocation destroys the buffer.
 func (a *Allocator) CreateBuffer(d BufferDesc) (vk.Buffer, Allocation, error) {
@@ -281,16 +291,6 @@ func (a *Allocator) allocateRun(out []Allocation, requests []Request) int {
 		out[i] = al
 	}
 	return len(requests)
-}
-
-// Free gives the memory back at once, and destroys the buffers and images that the
-// allocator made in it. The GPU must have finished with them. If a guard was
-// overwritten it returns [ErrCorrupt], and frees all the same.
-func (al Allocation) Free() error {
-	if al.pool == nil {
-		return errNeverMade
-	}
-	return al.pool.free(al.handle, 0)
 }
 
 // FreeAll frees every allocation that it can, and returns the errors of the rest.

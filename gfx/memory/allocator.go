@@ -51,7 +51,7 @@ import (
 //	memtype         which memory types suit a request: a new rule goes here
 //	class           what keeps the default pools of one memory type apart
 //	metadata        tags, columns, and a request on its way through
-//	budget          the one check in front of vkAllocateMemory
+//	backoff, budget the one check in front of vkAllocateMemory
 //	allocator       the structures below
 //	desc, pressure  checking and creating buffers and images; watchers
 //	retention, compaction   a pool's policy for its pages, and its state between plans
@@ -90,12 +90,16 @@ type Allocator struct {
 	// registry holds the pools of device memory, and some destroyed ones. It is only
 	// appended to or replaced, under mu, so readers need no lock.
 	registry atomic.Pointer[[]*Pool]
+	// defaultPools is the same for the default pools alone.
+	defaultPools atomic.Pointer[[]*Pool]
 	// work holds the head of each work list.
 	work [workLists]atomic.Pointer[Pool]
 	// lastPlan holds, for each plan list, the conditions that its pools were last planned under.
 	lastPlan [workLists]atomic.Uint64
 	live     [maxTypes]atomic.Uint64 // bytes by memory type, as pools last reported them
-	shards   shards
+	// mayHaveEmptyPages is false for a heap from when it is trimmed until a page is emptied.
+	mayHaveEmptyPages [maxTypes]atomic.Bool
+	shards            shards
 
 	calls    atomic.Int64  // under way, between enter and leave
 	callsEnd chan struct{} // wakes Close when calls reaches zero

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
@@ -54,4 +55,54 @@ func TestBookkeepingIsAtMost96BytesAnAllocation(t *testing.T) {
 			assert.LessOrEqual(t, worst, 96)
 		})
 	}
+}
+
+func TestABurstLeavesLittleOnTheGoHeap(t *testing.T) {
+	for _, algorithm := range []memory.Algorithm{memory.TLSF, memory.Buddy, memory.Linear} {
+		r := rigWith(t, gfxtest.Discrete(), memory.Options{})
+		request := inPool(r.pool(memory.PoolDesc{Kind: memory.KindBuffer, Algorithm: algorithm}), KiB)
+		request.Name, request.UserData = "burst", 1
+		if algorithm == memory.TLSF {
+			r.getMany(100, request) // these stay
+		}
+		before := goHeap()
+		r.free(r.getMany(50_000, request)...)
+		r.Trim()
+		assert.Less(t, goHeap()-before, 200*KiB, algorithm)
+	}
+}
+
+func TestDestroyedPoolsAreForgotten(t *testing.T) {
+	r := rigWith(t, singleHeap(GiB, 0), memory.Options{})
+	before := goHeap()
+	for range 2000 {
+		p := r.pool(memory.PoolDesc{PageSize: KiB})
+		r.get(memory.Request{Size: 1, Kind: memory.KindBuffer, Movable: true, Policy: memory.Policy{Pool: p}})
+		require.NoError(t, p.Destroy())
+	}
+	assert.Less(t, goHeap()-before, MiB)
+	assert.Empty(t, r.stats().Pools)
+	assert.EqualValues(t, 2000, r.stats().Total.TotalAllocations)
+}
+
+// If a frame or a plan visited the pool, the test would hang.
+func TestIdlePoolsAreNotVisited(t *testing.T) {
+	eachAlgorithm(t, func(t *testing.T, d memory.PoolDesc) {
+		r := rigWith(t, gfxtest.Discrete(), memory.Options{})
+		request := inPool(r.pool(d), KiB)
+		request.Movable = true
+		frames := func() {
+			for range 100 {
+				r.NextFrame()
+				r.plan(memory.PlanOptions{}).Commit()
+			}
+		}
+		for i := range 2 {
+			r.get(request)
+			frames()
+			memory.WhileLocked(request.Pool, frames)
+			timeline := r.Timeline()
+			assert.EqualValues(t, (i+1)*KiB, timeline[len(timeline)-1].Live)
+		}
+	})
 }

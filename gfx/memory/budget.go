@@ -2,11 +2,14 @@ package memory
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
@@ -42,6 +45,7 @@ type heap struct {
 	others         uint64 // the rest of the process's usage, as last reported
 	freedSinceAsk  uint64 // bytes released since the driver was last asked for the budget
 	pressuredUntil uint64 // the frame until which a failed request counts as pressure
+	backoff        backoff
 }
 
 // peaks follows reserved bytes exactly, and live bytes once a frame.
@@ -57,6 +61,8 @@ type pageRequest struct {
 	memoryType             int // -1 for CPU memory
 	size                   uint64
 	withinBudget, critical bool
+	// backOff refuses the page, without asking the driver, if it has lately refused one as small.
+	backOff bool
 }
 
 const (
@@ -70,6 +76,7 @@ const (
 var (
 	errTooManyPages = fault.New(ErrOutOfMemory, "the device's maxMemoryAllocationCount is reached")
 	errPageTooLarge = fault.New(ErrOutOfMemory, "with its padding, it is above the device's maxMemoryAllocationSize")
+	errBackingOff   = errors.New("the driver refused this lately, and was not asked again")
 	errHeapFull     = fault.New(ErrOutOfMemory, "the heap is full")
 	errHeapTooSmall = fault.New(ErrOutOfMemory, "the whole heap is too small")
 	errCap          = fault.New(ErrOverBudget, "the heap's cap is reached")
@@ -140,8 +147,12 @@ func (t *budgetTracker) book(want pageRequest) (id uint64, err error) {
 		if err := t.admitLocked(want); err != nil {
 			return 0, err
 		}
+		h := t.heapOfLocked(want.memoryType)
+		if want.backOff && h.backoff.covers(want.size) {
+			return 0, h.backoff.err
+		}
 		t.pages++
-		t.heapOfLocked(want.memoryType).pending += want.size
+		h.pending += want.size
 	}
 	t.lastPage++
 	return t.lastPage, nil
@@ -156,6 +167,9 @@ func (t *budgetTracker) confirm(want pageRequest, obtained bool) {
 	if !obtained {
 		t.pages--
 		return
+	}
+	if h.backoff.covers(want.size) {
+		h.backoff = backoff{}
 	}
 	h.add(want.size)
 	t.types[want.memoryType].add(want.size)
@@ -175,9 +189,28 @@ func (t *budgetTracker) release(memoryType int, size uint64) {
 	h.freedSinceAsk += size
 	t.types[memoryType].reserved -= size
 	t.total.reserved -= size
+	for i := range t.heaps {
+		if b := &t.heaps[i].backoff; b == &h.backoff || errors.Is(b.err, vk.ErrorTooManyObjects) {
+			*b = backoff{}
+		}
+	}
 	if t.pages--; t.pages == 0 {
 		t.released.Broadcast()
 	}
+}
+
+// driverRefused starts or lengthens a heap's back-off.
+func (t *budgetTracker) driverRefused(heap int, size uint64, err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.heaps[heap].backoff.refused(size, fmt.Errorf("%w: %w", errBackingOff, err), t.frame)
+}
+
+// backoffDue reports whether a request should find out if the driver still refuses a heap.
+func (t *budgetTracker) backoffDue(heap int) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.heaps[heap].backoff.due(t.frame)
 }
 
 // waitForRelease waits for the pages that other goroutines are giving back.
@@ -246,11 +279,15 @@ func (t *budgetTracker) readBudgetsLocked() {
 	t.reports = reports
 	for i, report := range reports {
 		h := &t.heaps[i]
+		budget, others := h.budget, h.others
 		// Some drivers report a budget of zero, or one beyond the heap.
 		h.budget = min(cmp.Or(report.Budget, h.size/10*assumedBudgetTenths), h.size)
 		// The report may include pages that came or went during the call.
 		ours := h.reserved + h.pending + h.freedSinceAsk
 		h.others = min(report.Usage-min(report.Usage, ours), h.size)
+		if h.budget > budget || h.others < others {
+			h.backoff.wait = 0 // there may be room now
+		}
 	}
 }
 

@@ -104,8 +104,8 @@ func TestOneOfManyFreesWins(t *testing.T) {
 		}
 		meanwhile(r.NextFrame, free, free, batch, rename)
 		assert.EqualValues(t, len(all), wins.Load())
-		for _, heir := range r.getMany(len(all), request) {
-			require.Empty(t, r.info(heir).Name)
+		for _, successor := range r.getMany(len(all), request) {
+			require.Empty(t, r.info(successor).Name)
 		}
 	})
 }

@@ -60,14 +60,14 @@ func TestADoubleFreeNamesBothPlaces(t *testing.T) {
 		al := r.get(memory.Request{Name: "twice", Size: 1, Policy: memory.Policy{Pool: p}})
 		first := nextLine()
 		require.NoError(t, al.Free())
-		heir := r.get(inPool(p, 1))
+		successor := r.get(inPool(p, 1))
 		second := nextLine()
 		assert.EqualError(t, al.Free(), `stale handle: "twice" is freed again at `+second+", but was freed at "+first)
 		assert.ErrorContains(t, al.Flush(0, 1), "was freed at "+first)
 
 		reset := nextLine()
 		require.NoError(t, p.Reset())
-		assert.ErrorContains(t, heir.Free(), "was freed at "+reset)
+		assert.ErrorContains(t, successor.Free(), "was freed at "+reset)
 	})
 }
 

@@ -9,8 +9,6 @@ import (
 	"example.com/vkframe/internal/lib/stack"
 )
 
-const maxEvictions = 16 // for each memory type that a request tries
-
 // allocateSlow can serve any request: it checks it, and tries each pool that suits it. If
 // it fails, or a callback panics, it destroys a resource that the allocation was to own.
 func (a *Allocator) allocateSlow(q allocRequest) (Allocation, error) {
@@ -31,6 +29,9 @@ func (a *Allocator) allocateSlow(q allocRequest) (Allocation, error) {
 			return Allocation{}, err
 		}
 		al, err := p.allocateOrGrow(q, q.WithinBudget)
+		if errors.Is(err, errBackingOff) {
+			al, err = p.askDriverAnyway(q, q.WithinBudget)
+		}
 		return al, a.explain(err, p, q.Request)
 	}
 	k, err := a.memoryTypes(q.Request)
@@ -54,6 +55,7 @@ func (a *Allocator) allocateSlow(q allocRequest) (Allocation, error) {
 func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (Allocation, *Pool, error) {
 	var first *Pool
 	var failure error
+	notAsked := make([]*Pool, 0, maxTypes)
 	for _, t := range k.list() {
 		p, err := a.defaultPool(int(t), a.classOf(q.Request, q.tags))
 		if err != nil {
@@ -66,6 +68,18 @@ func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (All
 		if first == nil || errors.Is(err, ErrOverBudget) && !errors.Is(failure, ErrOverBudget) {
 			first, failure = p, err
 		}
+		if errors.Is(err, errBackingOff) {
+			notAsked = append(notAsked, p)
+		}
+	}
+	for _, p := range notAsked {
+		al, err := p.askDriverAnyway(q, withinBudget)
+		if err == nil || !fault.Exhausted(err) {
+			return al, p, err
+		}
+		if p == first {
+			failure = err
+		}
 	}
 	return Allocation{}, first, failure
 }
@@ -76,8 +90,12 @@ func (a *Allocator) explain(err error, p *Pool, r *Request) error {
 		return err
 	}
 	e := &Error{Name: r.Name, Size: r.Size, Heap: p.heap, Budget: a.budget.state(p.heap), Retiring: a.retiring(), Err: err}
-	for other := range a.pools {
-		if other == p || p.isDefault && other.isDefault && other.heap == p.heap {
+	usable := []*Pool{p}
+	if p.isDefault {
+		usable = *a.defaultPools.Load()
+	}
+	for _, other := range usable {
+		if other.heap == p.heap {
 			free, largest := other.freeBytes()
 			e.Free, e.LargestFree = e.Free+free, max(e.LargestFree, largest)
 		}
@@ -87,49 +105,69 @@ func (a *Allocator) explain(err error, p *Pool, r *Request) error {
 	return e
 }
 
-// allocateOrGrow finds room for a request in one pool. It takes the steps that the package's
-// overview lists, in order, until one works.
+const maxEvictions = 16 // for each memory type that a request tries
+
+// allocateOrGrow finds room for a request in one pool.
 func (p *Pool) allocateOrGrow(q allocRequest, withinBudget bool) (Allocation, error) {
-	a, f := p.a, fallback{p: p, withinBudget: withinBudget, dedicated: p.getsOwnPage(q)}
+	f := fallback{p: p, withinBudget: withinBudget, dedicated: p.getsOwnPage(q)}
 	if f.inPool(q) {
 		return f.got, nil
 	}
 	if err := p.checkSize(q); err != nil {
 		return Allocation{}, err
 	}
+	f.makeRoom(q)
+	if f.refusal != nil {
+		p.a.budget.driverRefused(p.heap, f.refusedSize, f.refusal)
+	}
+	return f.got, f.err
+}
+
+// askDriverAnyway is the last step before a request fails, if a back-off kept it from the driver.
+func (p *Pool) askDriverAnyway(q allocRequest, withinBudget bool) (Allocation, error) {
+	f := fallback{p: p, withinBudget: withinBudget, dedicated: p.getsOwnPage(q), probe: true}
+	f.inNewPage(q, p.leastPageSize(q, f.dedicated))
+	return f.got, f.err
+}
+
+// makeRoom takes the steps that the package's overview lists, in order, until one works.
+func (f *fallback) makeRoom(q allocRequest) {
+	p, a := f.p, f.p.a
 	least := p.leastPageSize(q, f.dedicated)
 	// If the page would not fit in an empty heap, freeing memory cannot help.
 	if f.err = a.budget.neverFits(p.heap, least); f.err != nil {
 		f.inAnyPool(q)
-		return f.got, f.err
+		return
 	}
+	due := a.budget.backoffDue(p.heap)
+	f.probe = due
 	size := least
 	if !f.dedicated {
 		size = p.shrinkToBudget(p.nextPageSize(least), least)
 	}
 	// A watcher may free enough to make the new page needless.
 	if !p.atMaxPages() && a.notifyWatchers(p.heap, size) && f.inPool(q) || f.inNewPage(q, size) {
-		return f.got, f.err
+		return
 	}
 	if a.trim(f.shortHeap()) && f.inNewPage(q, size) {
-		return f.got, f.err
+		return
 	}
 	if a.collect(f.shortHeap()) && f.retry(q, size) {
-		return f.got, f.err
+		return
 	}
 	for size > least {
-		if size = max(size/2, least); f.inNewPage(q, size) {
-			return f.got, f.err
+		size = max(size/2, least)
+		if f.probe = due && size == least; f.inNewPage(q, size) {
+			return
 		}
 	}
 	if f.inAnyPool(q) {
-		return f.got, nil
+		return
 	}
 	// Neither a pool's own limit nor a spill to another heap is a reason to evict.
-	if spills := withinBudget && !q.WithinBudget && errors.Is(f.err, ErrOverBudget); !spills && !p.atMaxPages() {
+	if spills := f.withinBudget && !q.WithinBudget && errors.Is(f.err, ErrOverBudget); !spills && !p.atMaxPages() {
 		f.evict(q, least)
 	}
-	return f.got, f.err
 }
 
 // fallback is the state of allocateOrGrow. Each step reports whether the search is over,
@@ -139,9 +177,15 @@ type fallback struct {
 	p            *Pool
 	withinBudget bool
 	dedicated    bool
+	// probe lets the next page reach the driver in spite of a back-off. When one is due, a
+	// request probes with the largest page and the smallest.
+	probe bool
 
 	got Allocation
 	err error
+	// The last page that the driver refused, unless it has since granted one as large.
+	refusedSize uint64
+	refusal     error
 }
 
 func (f *fallback) in(p *Pool, q allocRequest) bool {
@@ -171,8 +215,8 @@ func (f *fallback) inAnyPool(q allocRequest) bool {
 		return true
 	}
 	if p.isDefault {
-		for other := range p.a.pools {
-			if other != p && other.isDefault && other.memoryType == p.memoryType && other.rejects(q) == "" && f.in(other, q) {
+		for _, other := range *p.a.defaultPools.Load() {
+			if other != p && other.memoryType == p.memoryType && other.rejects(q) == "" && f.in(other, q) {
 				return true
 			}
 		}
@@ -183,64 +227,21 @@ func (f *fallback) inAnyPool(q allocRequest) bool {
 func (f *fallback) inNewPage(q allocRequest, size uint64) bool {
 	p := f.p
 	want := pageRequest{size: size, withinBudget: f.withinBudget, critical: q.Critical}
+	// The driver may refuse an engine's chain for reasons that say nothing about the heap.
+	plain := q.AllocateNext == nil && p.next == nil
+	want.backOff, f.probe = plain && !f.probe, false
 	// What a critical request takes from the reserve is for itself alone.
 	dedicated := f.dedicated || q.Critical && p.isDefault && !p.a.budget.fits(p.memoryType, size, false)
 	if dedicated {
 		want.size = p.leastPageSize(q, true)
 	}
 	f.got, f.err = p.grow(q, want, !f.dedicated, dedicated)
+	if _, refused := f.err.(allocateError); refused && plain && fault.Exhausted(f.err) { //nolint:errorlint // it is not wrapped yet
+		f.refusedSize, f.refusal = want.size, f.err
+	} else if f.err == nil && want.size >= f.refusedSize {
+		f.refusal = nil
+	}
 	return f.err == nil || !fault.Exhausted(f.err)
-}
-
-// grow serves a request from a new page. If mayShare is set it first looks for room again,
-// since another goroutine may have just added a page.
-func (p *Pool) grow(q allocRequest, want pageRequest, mayShare, dedicated bool) (al Allocation, err error) {
-	h := p.a.newHistory()
-	// One goroutine obtains a page while the rest wait to use it, or to count it against
-	// MaxPages. Dedicated pages serve nobody else, so they are obtained side by side.
-	oneAtATime := !dedicated || p.maxPages != 0
-	p.mu.Lock()
-	for oneAtATime && p.growing {
-		p.driverDone.Wait()
-	}
-	if mayShare {
-		al, ok := p.allocateLocked(q, h)
-		if !ok && p.cancelEvacuationsLocked() {
-			al, ok = p.allocateLocked(q, h)
-		}
-		if ok {
-			p.mu.Unlock()
-			return al, nil
-		}
-	}
-	if p.atMaxPagesLocked() {
-		p.mu.Unlock()
-		return al, fault.New(ErrOutOfMemory, "pool %q has its %d pages", p.name, p.maxPages)
-	}
-	p.growing = p.growing || oneAtATime
-	p.mu.Unlock()
-
-	var dedicatedTo allocRequest
-	if dedicated {
-		dedicatedTo = q
-	}
-	pg, err := p.obtainPage(want, dedicatedTo)
-
-	p.mu.Lock()
-	if oneAtATime {
-		p.growing = false
-		p.driverDone.Broadcast()
-	}
-	if err == nil {
-		al, err = p.allocateInNewPageLocked(pg, q, h)
-	}
-	p.mu.Unlock()
-	if err == nil {
-		undoOnPanic(func() { logPages(pageObtained, pg) }, func() { _ = p.free(al.handle, q.tags&tagManaged) })
-	} else if pg != nil {
-		freePages(pg)
-	}
-	return al, err
 }
 
 // retry follows a step that may have freed something.
@@ -273,6 +274,7 @@ func (f *fallback) evict(q allocRequest, size uint64) {
 			return
 		}
 		released += max(a.retiring(), before) - before
+		f.probe = true // Evict may have freed memory that is not this allocator's
 		if a.collect(f.shortHeap()); f.inAnyPool(q) || f.retry(q, size) || min(released, a.retiring()) >= size {
 			return
 		}

@@ -142,14 +142,14 @@ func TestStaleHandlesHarmNothing(t *testing.T) {
 		old := r.get(request)
 		place := r.info(old).Offset
 		r.free(old)
-		heir := r.get(request)
-		before := r.info(heir)
+		successor := r.get(request)
+		before := r.info(successor)
 		require.Equal(t, place, before.Offset)
 
 		for i, err := range uses(old) {
 			assert.ErrorIs(t, err, memory.ErrStale, i)
 		}
-		assert.Equal(t, before, r.info(heir))
+		assert.Equal(t, before, r.info(successor))
 		assert.Equal(t, make([]byte, 100), before.Bytes)
 	})
 }

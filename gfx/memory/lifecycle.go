@@ -42,6 +42,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 	}
 	a.budget.init(device, &opts)
 	a.registry.Store(new([]*Pool))
+	a.defaultPools.Store(new([]*Pool))
 	a.host = newPool(a, -1)
 	a.SetDebug(opts.Debug)
 	return a, nil

@@ -47,6 +47,7 @@ type columns struct {
 	histories column[*history]
 	objects   column[uint64]   // the resource that was made with the allocation
 	aliases   map[int][]object // those made in it later
+	shrunkAt  uint64           // poolCounts.freed, when the columns were last shrunk
 }
 
 // column keeps a value for each range of a pool. It grows by chunks, and only
@@ -87,6 +88,15 @@ func (c *column[T]) swap(a, b offset.Handle) {
 	x, y := c.get(a), c.get(b)
 	c.set(a, y)
 	c.set(b, x)
+}
+
+// shrink drops the chunks that hold no value.
+func (c *column[T]) shrink() {
+	for i, values := range *c {
+		if values != nil && *values == [chunk]T{} {
+			(*c)[i] = nil
+		}
+	}
 }
 
 // history is what debugging keeps about an allocation.

@@ -32,6 +32,11 @@ func (p *Pool) obtainPage(want pageRequest, q allocRequest) (*page, error) {
 	return pg, nil
 }
 
+// allocateError is a failure of vkAllocateMemory itself.
+type allocateError struct{ error }
+
+func (e allocateError) Unwrap() error { return e.error }
+
 func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 	device := p.a.device
 	info := driver.MemoryInfo{
@@ -50,7 +55,7 @@ func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 	}
 	memory, err := device.AllocateMemory(info)
 	if err != nil {
-		return fault.Driver("vkAllocateMemory", err)
+		return allocateError{fault.Driver("vkAllocateMemory", err)}
 	}
 	if p.mappable() {
 		if pg.bytes, err = device.MapMemory(memory, pg.size); err != nil {
@@ -146,6 +151,7 @@ func (p *Pool) attachLocked(pg *page) (offset.Region, error) {
 	c.reserved += pg.size
 	c.peakReserved = max(c.peakReserved, c.reserved)
 	if !pg.dedicated {
+		p.a.mayHaveEmptyPages[p.heap].Store(true)
 		c.sharedPages++
 		c.sharedBytes += pg.size
 		p.pageAddedLocked(pg)
@@ -172,6 +178,7 @@ func (p *Pool) detachLocked(region offset.Region) *page {
 	if pg == p.destinationPage {
 		p.destinationPage = nil
 	}
+	p.shrinkColumnsLocked()
 	return pg
 }
 
@@ -185,6 +192,9 @@ func (p *Pool) pageEmptiedLocked(region offset.Region) *page {
 	p.setEvacuatingLocked(region, false)
 	pg.emptySince, pg.retryAt = p.a.frame.Load(), 0
 	p.emptyPages++
+	if flag := &p.a.mayHaveEmptyPages[p.heap]; !flag.Load() {
+		flag.Store(true)
+	}
 	return nil
 }
 
@@ -235,6 +245,10 @@ func (p *Pool) reportLiveLocked() {
 
 // trim releases the empty pages of a heap, and reports whether there were any.
 func (a *Allocator) trim(heap int) bool {
+	// Every request that spills to another heap comes here, so it must not visit every pool.
+	if heap != anyHeap && !a.mayHaveEmptyPages[heap].Swap(false) {
+		return false
+	}
 	var idle []*page
 	for p := range a.pools {
 		if heap == anyHeap || heap == p.heap {

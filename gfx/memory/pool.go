@@ -123,6 +123,57 @@ func (p *Pool) allocateLocked(q allocRequest, h *history) (Allocation, bool) {
 	return p.initRangeLocked(r, t, q, h), true
 }
 
+// grow serves a request from a new page. If mayShare is set it first looks for room again,
+// since another goroutine may have just added a page.
+func (p *Pool) grow(q allocRequest, want pageRequest, mayShare, dedicated bool) (al Allocation, err error) {
+	h := p.a.newHistory()
+	// One goroutine obtains a page while the rest wait to use it, or to count it against
+	// MaxPages. Dedicated pages serve nobody else, so they are obtained side by side.
+	oneAtATime := !dedicated || p.maxPages != 0
+	p.mu.Lock()
+	for oneAtATime && p.growing {
+		p.driverDone.Wait()
+	}
+	if mayShare {
+		al, ok := p.allocateLocked(q, h)
+		if !ok && p.cancelEvacuationsLocked() {
+			al, ok = p.allocateLocked(q, h)
+		}
+		if ok {
+			p.mu.Unlock()
+			return al, nil
+		}
+	}
+	if p.atMaxPagesLocked() {
+		p.mu.Unlock()
+		return al, fault.New(ErrOutOfMemory, "pool %q has its %d pages", p.name, p.maxPages)
+	}
+	p.growing = p.growing || oneAtATime
+	p.mu.Unlock()
+
+	var dedicatedTo allocRequest
+	if dedicated {
+		dedicatedTo = q
+	}
+	pg, err := p.obtainPage(want, dedicatedTo)
+
+	p.mu.Lock()
+	if oneAtATime {
+		p.growing = false
+		p.driverDone.Broadcast()
+	}
+	if err == nil {
+		al, err = p.allocateInNewPageLocked(pg, q, h)
+	}
+	p.mu.Unlock()
+	if err == nil {
+		undoOnPanic(func() { logPages(pageObtained, pg) }, func() { _ = p.free(al.handle, q.tags&tagManaged) })
+	} else if pg != nil {
+		freePages(pg)
+	}
+	return al, err
+}
+
 // allocateInNewPageLocked attaches a page and serves a request from it before anyone else
 // can use it. If it fails, the caller releases the page.
 func (p *Pool) allocateInNewPageLocked(pg *page, q allocRequest, h *history) (Allocation, error) {

@@ -136,10 +136,32 @@ func (p *Pool) clearColumnsLocked(h offset.Handle) {
 	p.histories.clear(h)
 }
 
+// shrinkColumnsLocked gives back the Go memory of a burst of allocations. It waits until few
+// are left and many have been freed since the last time, which bounds its cost for each free.
+func (p *Pool) shrinkColumnsLocked() {
+	const leastChunks, sparse = 4, 16
+	chunks := max(len(p.names), len(p.userData), len(p.usages), len(p.padding), len(p.histories), len(p.objects))
+	few, c := uint64(chunks*chunk/sparse), &p.counts
+	if chunks < leastChunks || c.pages > 0 && (c.made-c.freed > few || c.freed-p.shrunkAt < few) {
+		return
+	}
+	p.shrunkAt = c.freed
+	if c.pages == 0 {
+		p.columns = columns{}
+	}
+	p.names.shrink()
+	p.userData.shrink()
+	p.usages.shrink()
+	p.padding.shrink()
+	p.histories.shrink()
+	p.objects.shrink()
+}
+
 // destroyObjectsLocked destroys the resources in a range, with the lock released. The range
 // becomes a placeholder, so that no driver sees two resources in one place.
 func (p *Pool) destroyObjectsLocked(h offset.Handle, t tag) {
 	owned, aliases := p.ownedLocked(h, t), []object(nil)
+	p.objects.clear(h)
 	if t&tagAliased != 0 {
 		aliases = p.aliases[h.Index()]
 		delete(p.aliases, h.Index())

@@ -81,6 +81,8 @@ func (a *Allocator) defaultPool(memoryType int, c class) (*Pool, error) {
 		return nil, err
 	}
 	slot.Store(p)
+	pools := append(*a.defaultPools.Load(), p)
+	a.defaultPools.Store(&pools)
 	return p, nil
 }
 

@@ -14,6 +14,11 @@ type TLSF struct {
 	count   int
 	bins    bins
 	size    uint64
+	unused  regionHeap // the numbers of removed regions
+	// misfit is the last request that a full search failed, which holds until a range is freed.
+	misfit struct{ size, mask, frees uint64 }
+	// shrunkAt is the number of frees when the nodes were last shrunk.
+	shrunkAt uint64
 }
 
 // node is a live or free range. Nodes refer to each other by index, so the
@@ -107,7 +112,7 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)]
 	}
 	if i == none {
-		i = t.probe(size, mask, len(t.nodes))
+		i = t.search(size, mask)
 	}
 	if i == none || !t.twoSpare() && !t.addSpares() {
 		return Range{}, false
@@ -141,6 +146,23 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 	n.after, n.before = uint32(h), uint32(h>>32)
 	return Range{Offset: start + pad, Size: size, Handle: h}, true
 }
+
+// search examines every free range that may serve. It remembers a failure, or a full
+// allocator with many near misses would examine them all for each request.
+func (t *TLSF) search(size, mask uint64) uint32 {
+	m := &t.misfit
+	if m.size != 0 && m.frees == t.frees() && size >= m.size && mask >= m.mask {
+		return none
+	}
+	i := t.probe(size, mask, len(t.nodes))
+	if i == none {
+		m.size, m.mask, m.frees = size, mask, t.frees()
+	}
+	return i
+}
+
+// frees returns how many ranges have ever been freed.
+func (t *TLSF) frees() uint64 { return t.serial - uint64(t.count) }
 
 // probe examines up to count free ranges, from the smallest bin that may serve.
 func (t *TLSF) probe(size, mask uint64, count int) uint32 {
@@ -262,6 +284,7 @@ func (t *TLSF) addSpares() bool {
 
 // link makes node i a free range of the given size.
 func (t *TLSF) link(i uint32, size uint64) {
+	t.misfit.size = 0
 	t.linkIn(t.regions[t.nodes[i].start>>regionShift].binOf(size), i, size)
 }
 

@@ -3,7 +3,6 @@ package offset
 import (
 	"fmt"
 	"iter"
-	"slices"
 )
 
 // Region numbers one of a [TLSF]'s separate spaces, such as a page of device
@@ -45,12 +44,13 @@ func (t *TLSF) AddRegion(size uint64) (Region, error) {
 		// Neither placeholder holds its own index, so no handle can name one.
 		t.nodes = nodes{none: {after: edge}, edge: {before: liveBit >> 32}}
 	}
-	r := slices.IndexFunc(t.regions, func(r region) bool { return r.size == 0 })
-	if r < 0 && len(t.regions) == maxRegions || !t.twoSpare() && !t.addSpares() {
+	if len(t.unused) == 0 && len(t.regions) == maxRegions || !t.twoSpare() && !t.addSpares() {
 		return 0, ErrNoSpace
 	}
-	if r < 0 {
-		r = len(t.regions)
+	r := len(t.regions)
+	if len(t.unused) > 0 {
+		r = t.unused.pop()
+	} else {
 		t.regions = append(t.regions, region{})
 	}
 	t.regions[r] = region{size: size}
@@ -80,6 +80,8 @@ func (t *TLSF) RemoveRegion(r Region) error {
 	t.spare = reg.anchor
 	t.size -= reg.size
 	*reg = region{}
+	t.unused.push(int(r))
+	t.shrink()
 	return nil
 }
 

@@ -3,7 +3,8 @@ package suballoc
 import (
 	"errors"
 	"iter"
-	"slices"
+	"math"
+	"math/bits"
 
 	"example.com/vkframe/gfx/offset"
 )
@@ -17,7 +18,9 @@ func NewPaged(newPage func(size uint64) (offset.Allocator, error)) Space {
 type paged struct {
 	newPage func(size uint64) (offset.Allocator, error)
 	pages   []spacePage
-	current int // the page that served last, which keeps linear order
+	current int     // the page that served last, which keeps linear order
+	room    maxTree // for each page, no less than the largest range that it could give
+	unused  []int   // the numbers of removed pages
 	entries []entry
 	spare   []int
 	serial  uint64
@@ -40,28 +43,36 @@ func (s *paged) AddRegion(size uint64) (offset.Region, error) {
 	if pg.Allocator, err = s.newPage(size); err != nil {
 		return 0, err
 	}
-	s.current = slices.IndexFunc(s.pages, func(pg spacePage) bool { return pg.Allocator == nil })
-	if s.current < 0 {
-		s.current = len(s.pages)
-		s.pages = append(s.pages, spacePage{})
+	if n := len(s.unused); n > 0 {
+		s.current, s.unused = s.unused[n-1], s.unused[:n-1]
+	} else {
+		s.current, s.pages = len(s.pages), append(s.pages, spacePage{})
 	}
 	s.pages[s.current] = pg
+	s.room.set(s.current, size)
 	return offset.Region(s.current), nil
 }
 
 func (s *paged) RemoveRegion(r offset.Region) error {
 	s.pages[r] = spacePage{}
+	s.room.set(int(r), 0)
+	if s.unused = append(s.unused, int(r)); len(s.unused) == len(s.pages) {
+		*s = paged{newPage: s.newPage, serial: s.serial} // which frees what a burst made
+	}
 	return nil
 }
 
 func (s *paged) Live(r offset.Region) uint64 { return s.pages[r].live }
 
 func (s *paged) Place(size, align uint64, _ offset.Fit, tag uint16) (offset.Range, bool) {
-	for range s.pages {
-		if r, err := s.placeIn(s.current, size, align, tag); err == nil {
-			return r, true
+	for _, span := range [...][2]int{{s.current, len(s.pages)}, {0, s.current}} {
+		for i := s.room.first(span[0], size); i < span[1]; i = s.room.first(i+1, size) {
+			if r, err := s.placeIn(i, size, align, tag); err == nil {
+				s.current = i
+				return r, true
+			}
+			s.room.set(i, s.pages[i].Stats().LargestFree)
 		}
-		s.current = (s.current + 1) % len(s.pages)
 	}
 	return offset.Range{}, false
 }
@@ -106,6 +117,7 @@ func (s *paged) Free(h offset.Handle) error {
 	e := s.find(h)
 	pg := &s.pages[e.region]
 	pg.live -= r.Size
+	s.room.set(int(e.region), pg.size)
 	e.outer = 0
 	s.spare = append(s.spare, h.Index())
 	return pg.Free(e.inner)
@@ -164,4 +176,43 @@ func (s *paged) Validate() error {
 		}
 	}
 	return errors.Join(errs...)
+}
+
+// maxTree finds the first value that is large enough in logarithmic time. The values are its
+// second half, and node n is the larger of nodes 2n and 2n+1.
+type maxTree []uint64
+
+func (t *maxTree) set(i int, value uint64) {
+	if old := *t; i >= len(old)/2 {
+		*t = make(maxTree, 2<<bits.Len(uint(i)))
+		for j, v := range old[len(old)/2:] {
+			t.set(j, v)
+		}
+	}
+	nodes := *t
+	for n := len(nodes)/2 + i; n > 0 && nodes[n] != value; n /= 2 {
+		nodes[n], value = value, max(value, nodes[n^1])
+	}
+}
+
+// first returns the first index from i whose value is at least least, or math.MaxInt.
+func (t maxTree) first(i int, least uint64) int {
+	leaves := len(t) / 2
+	if i >= leaves {
+		return math.MaxInt
+	}
+	n := leaves + i
+	for t[n] < least {
+		// Go to the largest subtree that starts just after this one.
+		if n++; n&(n-1) == 0 {
+			return math.MaxInt
+		}
+		n >>= bits.TrailingZeros(uint(n))
+	}
+	for n < leaves {
+		if n *= 2; t[n] < least {
+			n++
+		}
+	}
+	return n - leaves
 }

@@ -17,6 +17,9 @@ type Slots struct {
 	current atomic.Int64                // where the last search ended
 
 	made, madeBytes atomic.Uint64
+	// freed rises before a slot is free, and made after one is taken, so their difference
+	// never overstates the slots in use.
+	freed atomic.Uint64
 }
 
 type slotPage struct {
@@ -51,7 +54,20 @@ func (s *Slots) FreeUnless(h offset.Handle, mask uint16) bool {
 
 func (s *Slots) freeTagged(h offset.Handle, tag uint16) bool {
 	pg, inner := s.locate(h)
-	return pg.tags[inner.Index()].CompareAndSwap(tagWord(h, tag), 0) && pg.Free(inner) == nil
+	if !pg.tags[inner.Index()].CompareAndSwap(tagWord(h, tag), 0) {
+		return false
+	}
+	// When there are fewer free slots than pages, searching for one would take long.
+	if s.freed.Add(1); s.free() < int64(len(*s.pages.Load())) {
+		s.current.Store(int64(h.Index() / s.perPage))
+	}
+	return pg.Free(inner) == nil
+}
+
+// free returns no less than the number of free slots.
+func (s *Slots) free() int64 {
+	made := s.made.Load()
+	return int64(len(*s.pages.Load())*s.perPage) - int64(made-s.freed.Load())
 }
 
 func tagWord(h offset.Handle, tag uint16) uint64 { return 1<<63 | h.Serial()<<16 | uint64(tag) }
@@ -77,6 +93,7 @@ func (s *Slots) AddRegion(uint64) (offset.Region, error) {
 	}
 	pages = append(pages, &slotPage{slots, make([]atomic.Uint64, s.perPage)})
 	s.pages.Store(&pages)
+	s.current.Store(int64(len(pages) - 1))
 	return offset.Region(len(pages) - 1), nil
 }
 
@@ -89,7 +106,7 @@ func (s *Slots) Live(r offset.Region) uint64 { return (*s.pages.Load())[r].Stats
 // Place implements [Space].
 func (s *Slots) Place(size, align uint64, _ offset.Fit, tag uint16) (offset.Range, bool) {
 	pages, first := *s.pages.Load(), int(s.current.Load())
-	if size > s.size || s.size%align != 0 {
+	if size > s.size || s.size%align != 0 || s.free() == 0 {
 		return offset.Range{}, false
 	}
 	for i := range pages {

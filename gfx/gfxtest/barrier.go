@@ -59,7 +59,7 @@ func (g *gpu) CmdBarrier(cmd vk.CommandBuffer, b driver.Barrier) {
 		return
 	}
 	dep := dependencyOf(&b)
-	c.ops = append(c.ops, op{kind: opBarrier, dependency: dep, global: len(b.Buffers)+len(b.Images) == 0})
+	c.ops = append(c.ops, op{kind: opBarrier, dependency: dep, global: b.AllMemory || len(b.Buffers)+len(b.Images) == 0})
 	for _, r := range b.Buffers {
 		if buf := g.buffers.get(r.Buffer); buf != nil && r.Size == vk.WholeSize && r.Offset < buf.size {
 			r.Size = buf.size - r.Offset

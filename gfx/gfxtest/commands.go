@@ -30,6 +30,7 @@ const (
 	opImageToBuffer
 	opCopyImage
 	opBlit
+	opFill          // on dst
 	opBarrier       // opens a barrier; an op for each of its resources follows
 	opBufferBarrier // on dst
 	opImageBarrier  // on dst
@@ -40,6 +41,7 @@ type op struct {
 	kind     opKind
 	src, dst operand
 	linear   bool
+	word     uint32 // of a fill
 
 	dependency
 	global   bool

@@ -261,6 +261,16 @@ func TestConformOwnershipTransfer(t *testing.T) {
 	})
 }
 
+func TestConformFill(t *testing.T) {
+	conform(t, func(t *testing.T, r *rig) {
+		out := r.stage([]byte("................"))
+		r.run(r.main, func(c recorder) {
+			c.CmdFillBuffer(c.cmd, driver.BufferRange{Buffer: out.Buffer, Offset: 4, Size: 8}, 'x'*0x01010101)
+		})
+		assert.Equal(t, "....xxxxxxxx....", string(r.fetch(out)))
+	})
+}
+
 func TestOneCopyTakesManyRegions(t *testing.T) {
 	conform(t, func(t *testing.T, r *rig) {
 		in, out := r.stage([]byte("abcdefgh")), r.stage([]byte("........"))

@@ -2,6 +2,7 @@ package gfxtest
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"example.com/vkframe/gfx/vk"
 )
@@ -14,6 +15,10 @@ const discarded = 0xDD
 func (g *gpu) execute(o *op) {
 	if o.kind == opImageBarrier {
 		g.transition(o)
+		return
+	}
+	if o.kind == opFill {
+		g.fill(o)
 		return
 	}
 	from, to := g.resource(o.src.buffer, o.src.image), g.resource(o.dst.buffer, o.dst.image)
@@ -49,6 +54,19 @@ func (g *gpu) execute(o *op) {
 	}
 	g.counts.Copies++
 	g.counts.BytesCopied += n
+}
+
+func (g *gpu) fill(o *op) {
+	to := g.resource(o.dst.buffer, 0)
+	if to == nil {
+		return
+	}
+	if dst := g.bytes(to); dst != nil {
+		to.memory.writtenBelow = max(to.memory.writtenBelow, to.extent().hi)
+		for at := o.dst.at.lo; at < o.dst.at.hi; at += 4 {
+			binary.NativeEndian.PutUint32(dst[at:], o.word)
+		}
+	}
 }
 
 func (g *gpu) transition(o *op) {

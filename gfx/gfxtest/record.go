@@ -95,6 +95,20 @@ func (g *gpu) recordBufferCopy(c *commands, src, dst vk.Buffer, region driver.Bu
 	c.ops = append(c.ops, op{kind: opCopyBuffer, src: from, dst: to})
 }
 
+func (g *gpu) CmdFillBuffer(cmd vk.CommandBuffer, dst driver.BufferRange, word uint32) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	c := g.recording(cmd)
+	if c == nil {
+		return
+	}
+	if dst.Offset%4 != 0 || dst.Size%4 != 0 {
+		g.violate("fill of %d bytes at %d is not in whole words", dst.Size, dst.Offset)
+	} else if to, ok := g.bufferOperand(dst.Buffer, dst.Offset, dst.Size, vk.BufferUsageTransferDst); ok {
+		c.ops = append(c.ops, op{kind: opFill, dst: to, word: word})
+	}
+}
+
 func (g *gpu) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region driver.BufferImageCopy) {
 	g.mu.Lock()
 	defer g.mu.Unlock()

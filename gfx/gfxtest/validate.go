@@ -63,6 +63,9 @@ func (g *gpu) validate(family uint32, o *op) bool {
 		return false
 	}
 	switch o.kind {
+	case opFill:
+		g.accessOperand(family, &o.dst, true)
+		return true
 	case opBufferBarrier:
 		g.validateBufferBarrier(family, o)
 		return false

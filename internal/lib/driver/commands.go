@@ -56,10 +56,10 @@ func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 	// Vulkan 1.1 takes no empty set of stages. These two mean the same.
 	b.SrcStage, b.DstStage = cmp.Or(b.SrcStage, vk.PipelineStageTopOfPipe), cmp.Or(b.DstStage, vk.PipelineStageBottomOfPipe)
 	src, dst := vkapi.AccessFlags(b.SrcAccess), vkapi.AccessFlags(b.DstAccess)
-	if len(b.Buffers) == 0 && len(b.Images) == 0 {
+	var global uint32
+	if b.AllMemory || len(b.Buffers) == 0 && len(b.Images) == 0 {
 		s.memoryBarrier = vkapi.MemoryBarrier{SType: vkapi.StructureTypeMemoryBarrier, SrcAccessMask: src, DstAccessMask: dst}
-		d.calls.CmdPipelineBarrier(cmd, b.SrcStage, b.DstStage, 0, 1, &s.memoryBarrier, 0, nil, 0, nil)
-		return
+		global = 1
 	}
 	if b.SrcFamily == b.DstFamily {
 		b.SrcFamily, b.DstFamily = vkapi.QueueFamilyIgnored, vkapi.QueueFamilyIgnored
@@ -94,8 +94,12 @@ func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
 		}
 		add(t)
 	}
-	d.calls.CmdPipelineBarrier(cmd, b.SrcStage, b.DstStage, 0, 0, nil,
+	d.calls.CmdPipelineBarrier(cmd, b.SrcStage, b.DstStage, 0, global, &s.memoryBarrier,
 		count(s.bufferBarriers), first(s.bufferBarriers), count(s.imageBarriers), first(s.imageBarriers))
+}
+
+func (d *vulkan) CmdFillBuffer(cmd vk.CommandBuffer, dst BufferRange, word uint32) {
+	d.calls.CmdFillBuffer(cmd, dst.Buffer, dst.Offset, dst.Size, word)
 }
 
 func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions ...BufferCopy) {

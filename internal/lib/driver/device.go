@@ -66,6 +66,8 @@ type Device interface {
 	// CmdCopyBuffer copies regions that do not overlap, in one command. The list
 	// escapes, so a caller that must make no garbage passes a slice that it reuses.
 	CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions ...BufferCopy)
+	// CmdFillBuffer repeats a word over a range whose offset and size are multiples of 4.
+	CmdFillBuffer(cmd vk.CommandBuffer, dst BufferRange, word uint32)
 	// The image copies and the blit take a source image in the transfer-source
 	// layout and a destination image in the transfer-destination layout.
 	CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy)

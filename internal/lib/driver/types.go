@@ -149,7 +149,7 @@ const (
 )
 
 // Barrier is one vkCmdPipelineBarrier. Its access masks apply to each listed
-// buffer and image, or to all memory if none is listed.
+// buffer and image, and to all memory if none is listed or AllMemory is set.
 type Barrier struct {
 	SrcStage, DstStage   vk.PipelineStage
 	SrcAccess, DstAccess Access
@@ -157,6 +157,7 @@ type Barrier struct {
 	SrcFamily, DstFamily uint32
 	Buffers              []BufferRange
 	Images               []ImageTransition
+	AllMemory            bool
 }
 
 // BufferRange is part of a buffer.

@@ -31,6 +31,7 @@ const (
 	vkCmdDraw
 	vkCmdDrawIndexed
 	vkCmdEndRenderPass
+	vkCmdFillBuffer
 	vkCmdPipelineBarrier
 	vkCmdSetScissor
 	vkCmdSetViewport
@@ -134,6 +135,7 @@ var commands = [...]command{
 	vkCmdDraw:                                 {"vkCmdDraw", "", deviceLevel, true},
 	vkCmdDrawIndexed:                          {"vkCmdDrawIndexed", "", deviceLevel, true},
 	vkCmdEndRenderPass:                        {"vkCmdEndRenderPass", "", deviceLevel, true},
+	vkCmdFillBuffer:                           {"vkCmdFillBuffer", "", deviceLevel, true},
 	vkCmdPipelineBarrier:                      {"vkCmdPipelineBarrier", "", deviceLevel, true},
 	vkCmdSetScissor:                           {"vkCmdSetScissor", "", deviceLevel, true},
 	vkCmdSetViewport:                          {"vkCmdSetViewport", "", deviceLevel, true},
@@ -314,6 +316,11 @@ func (c *Calls) CmdDrawIndexed(commandBuffer vk.CommandBuffer, indexCount uint32
 // CmdEndRenderPass calls vkCmdEndRenderPass.
 func (c *Calls) CmdEndRenderPass(commandBuffer vk.CommandBuffer) {
 	call4(c.procs[vkCmdEndRenderPass], uintptr(commandBuffer), 0, 0, 0)
+}
+
+// CmdFillBuffer calls vkCmdFillBuffer.
+func (c *Calls) CmdFillBuffer(commandBuffer vk.CommandBuffer, dstBuffer vk.Buffer, dstOffset uint64, size uint64, data uint32) {
+	call10(c.procs[vkCmdFillBuffer], uintptr(commandBuffer), uintptr(dstBuffer), uintptr(dstOffset), uintptr(size), uintptr(data), 0, 0, 0, 0, 0)
 }
 
 // CmdPipelineBarrier calls vkCmdPipelineBarrier.

@@ -38,6 +38,9 @@ func check(s *memory.Snapshot) error {
 			if a.Offset < end || a.Offset > p.Size || a.Size > p.Size-a.Offset {
 				return fmt.Errorf("dump: allocation %q, %d bytes at %d, overlaps another or the end of page %d", a.Name, a.Size, a.Offset, p.ID)
 			}
+			if err := checkAliases(&a, s.Aliases[a.ID]); err != nil {
+				return err
+			}
 			end = a.Offset + a.Size
 		}
 	}

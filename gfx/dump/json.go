@@ -56,6 +56,9 @@ func (d *document) general() {
 	if !d.s.Time.IsZero() {
 		d.string("vkframeTime", d.s.Time.UTC().Format(time.RFC3339Nano))
 	}
+	if len(d.s.Aliases) > 0 {
+		d.array("vkframeShared", d.shared)
+	}
 }
 
 func (d *document) heaps() {

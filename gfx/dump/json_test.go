@@ -95,6 +95,30 @@ func TestPoolIsAsGpuMemDumpVisNeedsIt(t *testing.T) {
 	}}`, string(parts.DefaultPools))
 }
 
+func TestSharingIsWrittenAndReadBack(t *testing.T) {
+	d := reporttest.Read(t, reporttest.Sharing())
+	assert.Equal(t, []report.Shared{{Name: "targets", MemoryType: "Type 0", Size: 4 << 20, Aliases: []report.Alias{
+		{Name: "shadows", Type: "IMAGE_OPTIMAL", Size: 3 << 20, LastPass: 10},
+		{Name: "scene", Type: "IMAGE_OPTIMAL", Offset: 3 << 20, Size: 1 << 20, FirstPass: 10, LastPass: 30},
+		{Name: reporttest.Names()[1].Given, Type: "BUFFER", Size: 2 << 20, FirstPass: 20, LastPass: 30},
+	}}}, d.Shared)
+	assert.EqualValues(t, 4<<20, d.Total.Live, "aliases are not counted again")
+	assert.NotContains(t, string(reporttest.JSON(t, reporttest.Named())), "vkframeShared")
+
+	good := string(reporttest.JSON(t, reporttest.Sharing()))
+	for _, c := range []struct{ from, to, fault string }{
+		{`"Offset": 3145728`, `"Offset": 3145729`, `alias "scene" ends at 4194305`},
+		{`"FirstPass": 20`, `"FirstPass": 31`, "before its FirstPass"},
+		{`"Size": 3145728`, `"Size": 0`, "has no Size"},
+		{`"vkframeShared": [`, `"vkframeShared": [{},`, "Size is missing"},
+		{`"vkframeShared": [`, `"vkframeShared": [` + strings.Repeat(`{"Size":1},`, report.MaxShared), "4,096 shared"},
+		{`"Aliases": [`, `"Aliases": [` + strings.Repeat(`{"Size":1},`, report.MaxAliases), "100,000 aliases"},
+	} {
+		_, err := report.Read(strings.NewReader(strings.Replace(good, c.from, c.to, 1)))
+		assert.ErrorContains(t, err, c.fault)
+	}
+}
+
 func TestNamesStayTextInJSON(t *testing.T) {
 	s := reporttest.Named()
 	for line := range strings.SplitSeq(string(reporttest.JSON(t, s)), "\n") {
@@ -118,6 +142,7 @@ func TestContradictorySnapshotWritesNothing(t *testing.T) {
 		{"is in pool 7", func(s *memory.Snapshot) { s.Pages[0].Pool = 7 }},
 		{"page 1 has no size", func(s *memory.Snapshot) { s.Pages[0] = memory.PageSnapshot{ID: 1} }},
 		{"in page 1 has no size", func(s *memory.Snapshot) { s.Pages[0].Allocations[0].Size = 0 }},
+		{`alias "x"`, func(s *memory.Snapshot) { s.Aliases = map[uint64][]memory.Alias{0: {{Name: "x", Size: 1 << 40}}} }},
 		{"overlaps", func(s *memory.Snapshot) { s.Pages[0].Allocations[1].Offset-- }},
 		{"the end of page 1", func(s *memory.Snapshot) { s.Pages[0].Allocations[1].Size = math.MaxUint64 }},
 	} {

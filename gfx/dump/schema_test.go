@@ -114,6 +114,7 @@ func validate(t *testing.T, text []byte) []string {
 func TestDumpsAreValidUnderTheSchema(t *testing.T) {
 	assert.Empty(t, validate(t, reporttest.JSON(t, reporttest.Named())))
 	assert.Empty(t, validate(t, reporttest.JSON(t, reporttest.Snapshot())))
+	assert.Empty(t, validate(t, reporttest.JSON(t, reporttest.Sharing())))
 	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
 		assert.Empty(t, validate(t, reporttest.JSON(t, reporttest.Scene(t, host).Snapshot())))
 	})

@@ -12,6 +12,7 @@ import (
 
 // BufferRequest returns the request that would serve a buffer, without keeping
 // one. Use [Request.Join] to size an allocation that several resources will alias.
+// Dedicated is set if the driver requires it, and such a resource can alias nothing.
 func (a *Allocator) BufferRequest(d BufferDesc) (Request, error) { return a.requestFor(&d) }
 
 // ImageRequest is BufferRequest for an image.
@@ -43,6 +44,7 @@ func (a *Allocator) requestFor(d description) (Request, error) {
 		return Request{}, err
 	}
 	obj.destroy(a.device)
+	r.Dedicated = r.Dedicated || needs.RequiresDedicated
 	if r.Size, r.Alignment, r.TypeBits = needs.Size, max(r.Alignment, needs.Alignment), needs.TypeBits; r.TypeBits == 0 {
 		return r, noMemoryType(r.Name)
 	}

@@ -45,6 +45,7 @@ type columns struct {
 	usages    column[uint32]
 	padding   column[uint32] // by how much the range is larger than the allocation
 	histories column[*history]
+	lifetimes column[*[]Alias]
 	objects   column[uint64]   // the resource that was made with the allocation
 	aliases   map[int][]object // those made in it later
 	shrunkAt  uint64           // poolCounts.freed, when the columns were last shrunk

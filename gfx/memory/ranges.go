@@ -134,6 +134,7 @@ func (p *Pool) clearColumnsLocked(h offset.Handle) {
 	p.usages.clear(h)
 	p.padding.clear(h)
 	p.histories.clear(h)
+	p.lifetimes.clear(h)
 }
 
 // shrinkColumnsLocked gives back the Go memory of a burst of allocations. It waits until few

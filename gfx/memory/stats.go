@@ -125,6 +125,7 @@ func (p *Pool) snapshot(s *Snapshot) {
 		for ; len(ranges) > 0 && regionOf(ranges[0]) == offset.Region(i); ranges = ranges[1:] {
 			if t := p.tagOfLocked(ranges[0].Handle); !t.placeholder() {
 				page.Allocations = append(page.Allocations, p.describeLocked(ranges[0], t))
+				p.snapshotAliasesLocked(s, ranges[0].Handle)
 			}
 		}
 		s.Pages = append(s.Pages, page)

@@ -92,6 +92,8 @@ type Snapshot struct {
 	Time   time.Time
 	// Pages holds every page of device memory, ordered by pool.
 	Pages []PageSnapshot
+	// Aliases holds what [Allocation.SetAliases] was told, by the allocation's ID.
+	Aliases map[uint64][]Alias
 }
 
 // PageSnapshot is one VkDeviceMemory and what is in it.

@@ -29,6 +29,7 @@ type Dump struct {
 	Total    Stats
 	Heaps    []Heap
 	Pools    []Pool
+	Shared   []Shared // also among the pools' allocations
 	// Partial is true if some allocations are counted but not listed, as when
 	// VMA is not asked for its detailed map.
 	Partial bool

@@ -61,6 +61,7 @@ type parser struct {
 	dump Dump
 
 	allocations, gaps, pages, pools, heaps, types int
+	sharedAllocations, aliases                    int
 	reserved                                      uint64
 }
 
@@ -127,6 +128,8 @@ func (p *parser) general() {
 			}
 		case "vkframeFrame":
 			d.Frame = p.uint()
+		case "vkframeShared":
+			p.elements(func() { d.Shared = append(d.Shared, p.shared()) })
 		case "vkframeTime":
 			text := p.heading()
 			var err error

@@ -112,6 +112,19 @@ func Snapshot(pages ...memory.PageSnapshot) *memory.Snapshot {
 	return s
 }
 
+// Sharing returns a snapshot of 4 MiB that three resources share over four passes. The last
+// has the second of [Names].
+func Sharing() *memory.Snapshot {
+	const mib = 1 << 20
+	s := Snapshot(memory.PageSnapshot{Size: 4 * mib, Dedicated: true, Allocations: []memory.AllocationSnapshot{{ID: 7, Name: "targets", Size: 4 * mib}}})
+	s.Aliases = map[uint64][]memory.Alias{7: {
+		{Name: "shadows", Kind: memory.KindImage, Size: 3 * mib, Last: 10},
+		{Name: "scene", Kind: memory.KindImage, Offset: 3 * mib, Size: mib, First: 10, Last: 30},
+		{Name: Names()[1].Given, Kind: memory.KindBuffer, Size: 2 * mib, First: 20, Last: 30},
+	}}
+	return s
+}
+
 // Named returns a snapshot whose device, pool and allocations bear [Names]. The
 // allocations are in that order, largest first, and the other two have the second name.
 func Named() *memory.Snapshot {

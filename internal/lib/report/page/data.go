@@ -110,6 +110,8 @@ func encodeMap(e *encoder, d *report.Dump) {
 		e.member("classes", classes())
 		e.key("sections")
 		encodeSections(e, sections)
+		e.key("shared")
+		encodeShared(e, d.Shared)
 
 		column("offset", func(a *report.Allocation) uint64 { return a.Offset })
 		column("size", func(a *report.Allocation) uint64 { return a.Size })
@@ -156,6 +158,27 @@ func encodeSections(e *encoder, sections []report.Section) {
 				first := row
 				row += len(s.Allocations)
 				e.value(strip{s.Title, s.Detail(), s.Size, s.Dedicated, s.Unlisted(), first, row})
+			})
+		})
+	})
+}
+
+func encodeShared(e *encoder, list []report.Shared) {
+	each(e, list, func(s report.Shared) {
+		e.object(func() {
+			e.member("title", s.Title())
+			e.member("size", s.Size)
+			e.key("aliases")
+			each(e, s.Aliases, func(a report.Alias) {
+				e.object(func() {
+					e.key("name")
+					e.printable(a.Name)
+					e.member("type", report.Printable(a.Type))
+					e.member("offset", a.Offset)
+					e.member("size", a.Size)
+					e.member("first", a.FirstPass)
+					e.member("last", a.LastPass)
+				})
 			})
 		})
 	})

@@ -57,7 +57,7 @@ class Live {
   // inUse reports whether new data would pull something from under the pointer.
   inUse() {
     return document.querySelector("main canvas:active, main button:active") !== null ||
-      !$("tip").hidden && document.querySelector("main:hover") !== null;
+      !$("tip").hidden && document.querySelector("main:hover, #sharing:hover") !== null;
   }
 
   // extend adds the samples that are new. Past the limit, it halves the resolution of the older half.

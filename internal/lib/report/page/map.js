@@ -29,6 +29,7 @@ class MemoryMap {
       const before = zoomed.get(key(strip));
       setView(strip, before?.start ?? 0, before?.span ?? strip.size);
     }
+    this.sharing = showSharing(this, data.shared);
     this.selected = -1;
     this.foldedNames = data.names.map(name => name.toLowerCase());
     this.bySize = Uint32Array.from(data.size.keys()).sort((a, b) => data.size[b] - data.size[a] || a - b);
@@ -71,6 +72,7 @@ class MemoryMap {
     this.showLargest(rows);
     this.showNames(rows);
     this.layOut();
+    for (const view of this.sharing) view.draw();
   }
 
   showLegend(rows) {
@@ -146,7 +148,7 @@ class MemoryMap {
 
   redraw() {
     this.fill();
-    for (const view of this.shown.values()) view.draw();
+    for (const view of [...this.shown.values(), ...this.sharing]) view.draw();
   }
 
   // select outlines an allocation, and brings it into sight among its neighbours.

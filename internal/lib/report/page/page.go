@@ -24,6 +24,8 @@ var (
 	commonJS string
 	//go:embed strip.js
 	stripJS string
+	//go:embed sharing.js
+	sharingJS string
 	//go:embed map.js
 	mapJS string
 	//go:embed live.js
@@ -75,7 +77,7 @@ func WriteMap(w io.Writer, d *report.Dump) error {
 func write(w io.Writer, doc document, connect string) error {
 	// A browser hashes the script with its line ends normalised, and a checkout
 	// on Windows may have changed them.
-	script := strings.ReplaceAll(`"use strict";`+"\n"+commonJS+stripJS+mapJS+liveJS+mainJS, "\r\n", "\n")
+	script := strings.ReplaceAll(`"use strict";`+"\n"+commonJS+stripJS+sharingJS+mapJS+liveJS+mainJS, "\r\n", "\n")
 	hash := sha256.Sum256([]byte(script))
 	parts := strings.NewReplacer(
 		"{{connect}}", connect,

@@ -27,6 +27,7 @@ func TestInChromium(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, opener){
 		"hover": testHover, "zoom": testZoom, "search": testSearch, "largest": testLargest, "names": testNames,
 		"neighbour": testNeighbour, "crowd": testCrowd, "scene": testScene, "sample": testSample, "empty": testEmpty,
+		"sharing": testSharing,
 	} {
 		t.Run(name, func(t *testing.T) {
 			test(t, func(d *report.Dump) *reporttest.Tab {
@@ -225,8 +226,26 @@ func testSample(t *testing.T, open opener) {
 	tab.Screenshot("sample")
 }
 
+func testSharing(t *testing.T, open opener) {
+	const picture = "#shared canvas"
+	tab := open(reporttest.Read(t, reporttest.Sharing()))
+	assert.Equal(t, []string{"targets · Type 0", "3 resources of 6.00 MiB in 4.00 MiB · 2.00 MiB saved"}, tab.Texts("#shared .clip"))
+	tab.Hover(tab.At(picture, 0.2))
+	assert.Equal(t, []string{"shadows", "3.00 MiB (3,145,728)", "0", "0 to 10", "IMAGE_OPTIMAL"}, tab.Texts("#tip b, #tip dd"))
+	tab.Hover(tab.At(picture, 0.8))
+	assert.Equal(t, []string{reporttest.Names()[1].Shown}, tab.Texts(tipTitle), "a later pass has the same bytes")
+	assert.False(t, reporttest.Eval[bool](tab, `"planted" in window`))
+	tab.Screenshot("sharing")
+
+	pixels := `document.querySelector("#shared canvas").toDataURL()`
+	before := reporttest.Eval[string](tab, pixels)
+	tab.Type("/scene")
+	assert.NotEqual(t, before, reporttest.Eval[string](tab, pixels), "a search dims the rest")
+}
+
 func testEmpty(t *testing.T, open opener) {
 	tab := open(reporttest.Read(t, reporttest.Snapshot()))
+	assert.Empty(t, tab.Texts("#sharing"))
 	assert.Equal(t, []string{"No device memory is held."}, tab.Texts("#notice"))
 	assert.Equal(t, []string{"0 B", "0 B", "–", "0", "0"}, tab.Texts("#totals dd"))
 }

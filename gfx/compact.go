@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/bump"
 )
 
 // SetCompaction stops or resumes the moves that BeginFrame makes. They are on at first.
@@ -16,13 +16,14 @@ func (g *Context) SetCompaction(on bool) { g.noCompaction.Store(!on) }
 func (g *Context) Compact(ctx context.Context) error {
 	// Other goroutines may keep making holes, and a move may keep failing.
 	const maxRounds = 64
-	return door.Open(g.frames).Between(func() error {
+	return g.frames.Between(func() error {
 		for range maxRounds {
 			if err := g.WaitIdle(ctx); err != nil {
 				return err
 			}
-			door.Enter(&g.buffers).Trim(0)
-			made, err := door.Enter(&g.buffers).Relocate(memory.PlanOptions{Thorough: true})
+			g.frames.Memory.Trim(g.timeline.Completed().Frame, 0, bump.AnyHeap)
+			g.resources.Trim(0, bump.AnyHeap)
+			made, err := g.resources.Compact(memory.PlanOptions{Thorough: true})
 			if err != nil {
 				return err
 			}
@@ -31,7 +32,7 @@ func (g *Context) Compact(ctx context.Context) error {
 			}
 		}
 		err := g.WaitIdle(ctx)
-		door.Enter(&g.staging).Trim()
+		g.stager.Trim(bump.AnyHeap)
 		g.memory.Trim()
 		return err
 	})

@@ -27,7 +27,7 @@ func TestOpenMakesADeviceOfItsOwn(t *testing.T) {
 	Must(g.Upload(b, 0, Noise(1, 1000)))(t)
 	Same(t, Noise(1, 1000), Must(Must(g.ReadBuffer(b, 0, 1000))(t).Wait(t.Context()))(t), "the readback")
 	require.NoError(t, errors.Join(b.Release(), g.Close()))
-	require.ErrorIs(t, errOf(gfx.Open(gfx.Options{FramesInFlight: 9})), gfx.ErrInvalid)
+	require.ErrorIs(t, errOf(gfx.Open(gfx.Options{FramesInFlight: 17})), gfx.ErrInvalid)
 }
 
 func TestAttachAllocatesNothingAndRefusesBadOptions(t *testing.T) {

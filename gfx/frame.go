@@ -4,8 +4,10 @@ import (
 	"context"
 
 	"example.com/vkframe/gfx/frame"
-	"example.com/vkframe/internal/lib/door"
-	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/frames"
+	"example.com/vkframe/internal/lib/resource"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // BeginFrame opens a frame. In this order, it:
@@ -20,40 +22,55 @@ import (
 // only the wait: with one that has ended already, BeginFrame succeeds just if a slot
 // is free.
 func (g *Context) BeginFrame(ctx context.Context) (Frame, error) {
-	inner, err := g.frames.Begin(ctx)
+	number, worker, err := g.frames.Begin(ctx, func() (bump.Debug, error) {
+		g.upkeep(true)
+		// A batch that cannot be sent is kept, and the frame's Submit will try again and
+		// report it. Only a lost device stops the frame from beginning.
+		if !g.noCompaction.Load() {
+			_, _ = g.resources.Compact(g.compaction)
+		}
+		if err := g.stager.SendAtBegin(); err != nil {
+			g.resources.Managed.Logger().Warn("transfers were not sent as the frame began", "error", err)
+		}
+		g.resources.Changes(nil)
+		debug := g.memory.Debug()
+		return bump.Debug{Guards: debug.Guards, Fill: debug.Fill}, nil
+	})
 	if err != nil {
 		return Frame{}, err
 	}
-	door.Enter(&g.buffers).OpenFrame(inner.Number())
-	f := Frame{g: g, inner: inner}
-	f.Worker = f.NewWorker()
-	return f, nil
+	return Frame{Worker: Worker{worker}, g: g, number: number}, nil
 }
 
 // Frame is one frame. It is a small value; once the frame has ended, every copy of it
 // gives [ErrStale]. Its own [Worker] is for the goroutine that began it.
 type Frame struct {
 	Worker
-	g     *Context
-	inner frame.Frame
+	g      *Context
+	number uint64
+}
+
+// loop is nil for the zero Frame.
+func (f Frame) loop() *frames.Loop {
+	if f.g == nil {
+		return nil
+	}
+	return f.g.frames
 }
 
 // Worker is one goroutine's memory for one frame. It takes no lock to allocate, and is
 // not safe for concurrent use.
-type Worker struct {
-	uniforms, arena Arena
-	scratch         frame.Scratch
-}
+type Worker struct{ memory bump.Worker }
 
 // Uniforms returns the worker's share of the uniform ring, for [Push] and [Make].
 // Spans are aligned for dynamic offsets, and nearly always in the same buffer.
-func (w Worker) Uniforms() Arena { return w.uniforms }
+func (w Worker) Uniforms() Arena { return Arena(w.memory.Uniforms) }
 
 // Arena returns memory for vertices, indices, storage or indirect commands.
-func (w Worker) Arena() Arena { return w.arena }
+func (w Worker) Arena() Arena { return Arena(w.memory.Arena) }
 
 // Scratch returns CPU memory, for [frame.Make].
-func (w Worker) Scratch() frame.Scratch { return w.scratch }
+func (w Worker) Scratch() frame.Scratch { return frame.Scratch(w.memory.Scratch) }
 
 // NewWorker returns memory for another goroutine, which must finish with it before the
 // frame ends. It may be called from any goroutine.
@@ -61,68 +78,47 @@ func (f Frame) NewWorker() Worker {
 	if f.g == nil {
 		return Worker{}
 	}
-	w := Worker{scratch: f.inner.Scratch()}
-	w.uniforms, w.arena = door.Enter(&f.g.buffers).Arenas(f.inner.Number())
-	return w
+	return Worker{f.g.frames.Memory.NewWorker(f.number)}
 }
 
 // Number counts frames from 1, aborted ones included.
-func (f Frame) Number() uint64 { return f.inner.Number() }
+func (f Frame) Number() uint64 { return f.number }
 
 // Slot is below FramesInFlight. The last frame that had it is complete, so it can index
 // the engine's command buffers.
-func (f Frame) Slot() int { return f.inner.Slot() }
-
-// Submit flushes the frame's memory, sends the uploads that are due, then sends the
-// work and ends the frame. It takes the host's QueueLock. If it fails, the frame is
-// still open: try again or abort.
-func (f Frame) Submit(work Submission) error { return f.inner.Submit(work) }
-
-// SubmitWith is Submit for an engine that calls vkQueueSubmit itself, in submit. By then
-// the frame's uniforms and arenas are stale. See [frame.Frame.SubmitWith].
-func (f Frame) SubmitWith(submit func() error) error { return f.inner.SubmitWith(submit) }
-
-// Abort ends a frame that will not be submitted, such as when the swapchain is out of
-// date. Releases and uploads that were queued in it survive. It does nothing to a frame
-// that has ended, so it can be deferred.
-func (f Frame) Abort() error { return f.inner.Abort() }
-
-// Defer calls f once every frame that has begun is complete, which makes it the place
-// to destroy views, descriptors and pipelines. Callbacks run in order, inside
-// BeginFrame, Collect, WaitIdle, Compact or Close, with no lock held. They overlap only
-// if several goroutines make those calls at once.
-func (g *Context) Defer(f func()) error { return g.frames.Defer(f) }
-
-// Completed returns the number of the last frame seen to be complete, or zero.
-func (g *Context) Completed() uint64 { return g.frames.Completed() }
-
-// Collect reclaims what the GPU has finished with, without waiting or submitting. Call
-// it in place of frames while none is drawn, such as when the window is minimised:
-// each call then counts as a frame toward giving idle memory back.
-func (g *Context) Collect() error {
-	if err := g.frames.Collect(); err != nil {
-		return err
+func (f Frame) Slot() int {
+	if f.g == nil {
+		return 0
 	}
-	door.Enter(&g.staging).Collect()
-	g.hub.DropReleased()
-	if last := g.queue.Now().Frame; g.collectedAt.Swap(last) == last && g.queue.Ended().Frame == last {
-		g.upkeep()
-	}
-	return nil
+	return int(f.number % f.g.frames.InFlight)
 }
 
-// WaitIdle sends every transfer that is waiting, waits for those and for the frames that
-// are submitted, and collects. It uses the queue.
-func (g *Context) WaitIdle(ctx context.Context) error {
-	if err := queue.CheckContext(ctx); err != nil {
-		return err
+// Sees reports whether the open frame is sure to see all of an upload. That is so if it has
+// been sent, or is urgent, or fits in what is left of the frame's limit, which is then kept
+// for it. If it is not, draw without the resource, or call [Ticket.Expedite].
+func (f Frame) Sees(t Ticket) bool {
+	return f.loop().IsOpen(f.number) && f.g.stager.Promise(transfer.Ticket(t))
+}
+
+// Changed lists the live buffers and images that have a new handle, and new views, through a
+// move or a resize. An engine with bindless descriptors rewrites theirs before it submits. A
+// change is listed until a frame is submitted that began, or called Changed, after it.
+//
+// It is for the goroutine that began the frame, and the slices last until the next call.
+func (f Frame) Changed() ([]*Buffer, []*Image) {
+	if !f.loop().IsOpen(f.number) {
+		return nil, nil
 	}
-	if err := door.Enter(&g.staging).WaitIdle(ctx); err != nil {
-		return err
-	}
-	if err := g.frames.WaitIdle(ctx); err != nil {
-		return err
-	}
-	door.Enter(&g.staging).Collect()
-	return nil
+	g := f.g
+	clear(g.changedBuffers)
+	clear(g.changedImages)
+	g.changedBuffers, g.changedImages = g.changedBuffers[:0], g.changedImages[:0]
+	g.resources.Changes(func(b *resource.Buffer, img *resource.Image) {
+		if b != nil {
+			g.changedBuffers = append(g.changedBuffers, (*Buffer)(b))
+		} else {
+			g.changedImages = append(g.changedImages, (*Image)(img))
+		}
+	})
+	return g.changedBuffers, g.changedImages
 }

@@ -9,6 +9,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/staging"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bump"
 )
 
 // The types of the common path. Each is explained where it is defined.
@@ -23,6 +24,8 @@ type (
 	Buffer = buffers.Buffer
 	// Image is a VkImage with its memory.
 	Image = buffers.Image
+	// ViewDesc describes a view of an image.
+	ViewDesc = buffers.ViewDesc
 	// SharedBuffer hands out slices of a few large buffers.
 	SharedBuffer = buffers.SharedBuffer
 	// Slice is part of a shared buffer.
@@ -64,7 +67,7 @@ var (
 
 // Push copies a value, which must hold no Go pointers, into the frame's uniforms or
 // arena. The span is valid for that frame.
-func Push[T any](a Arena, value *T) (Span, error) { return buffers.Push(a, value) }
+func Push[T any](a Arena, value *T) (Span, error) { return bump.Push[Span](bump.Arena(a), value) }
 
 // Make returns room for count values in the frame's uniforms or arena. Fill it before
 // the frame is submitted, and do not read it.

@@ -1,99 +1,62 @@
 package gfx
 
 import (
-	"context"
+	"errors"
 
-	"example.com/vkframe/gfx/buffers"
-	"example.com/vkframe/internal/lib/door"
-	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/gfx/staging"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/transfer"
 )
 
 // NewBuffer creates a buffer, finds it memory and binds it. Its contents are undefined.
 func (g *Context) NewBuffer(d BufferDesc) (*Buffer, error) {
-	return door.Enter(&g.buffers).NewBuffer(&d)
+	b, err := g.resources.NewBuffer(&d)
+	return (*Buffer)(b), err
+}
+
+// NewBufferFrom is NewBuffer and an urgent upload, so the next frame to be submitted sees the
+// values. T must hold no Go pointers. A Size of zero means that of the values.
+func NewBufferFrom[T any](g *Context, d BufferDesc, values []T) (*Buffer, error) {
+	from := Values(values)
+	if d.Size == 0 {
+		d.Size = transfer.Source(from).Size()
+	}
+	b, err := g.NewBuffer(d)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := g.UploadBuffer(BufferUpload{To: b, From: from, Priority: staging.Urgent}); err != nil {
+		return nil, errors.Join(err, b.Release())
+	}
+	return b, nil
 }
 
 // NewImage creates an image, finds it memory and binds it. Its contents are undefined.
-func (g *Context) NewImage(d ImageDesc) (*Image, error) { return door.Enter(&g.buffers).NewImage(&d) }
+func (g *Context) NewImage(d ImageDesc) (*Image, error) {
+	img, err := g.resources.NewImage(&d)
+	return (*Image)(img), err
+}
 
 // NewSharedBuffer makes a source of slices. The description is that of each buffer
-// behind them: a Size of zero lets those grow from 4 to 64 MiB, and Alignment applies
-// to the slices.
+// behind them: a Size of zero lets those grow from 4 to 64 MiB. Alignment applies to the
+// slices' offsets, and may be any vertex stride, such as 20.
 func (g *Context) NewSharedBuffer(d BufferDesc) (*SharedBuffer, error) {
-	return door.Enter(&g.buffers).NewSharedBuffer(&d)
+	s, err := g.resources.NewShared(&d)
+	return (*SharedBuffer)(s), err
 }
 
-// Upload writes data at an offset in a [Buffer] or a [Slice]. It never waits, and the
-// caller may reuse data as soon as it returns.
-func (g *Context) Upload(to buffers.Target, offset uint64, data []byte) (Ticket, error) {
-	return g.uploadBuffer(noWait, to, &BufferUpload{Offset: offset, From: Bytes(data)})
+// WrapBuffer lets the library upload to, and read back, a buffer that the engine made and
+// bound. The description needs the Size and the Usage that it was made with. The buffer stays
+// the engine's: it cannot be mapped, moved or resized here, and Release does not destroy it.
+// Destroy it in a Defer, once its transfers have been sent and the wrapper is released.
+func (g *Context) WrapBuffer(handle vk.Buffer, d BufferDesc) (*Buffer, error) {
+	b, err := g.resources.WrapBuffer(handle, &d)
+	return (*Buffer)(b), err
 }
 
-// noWait stands for the context of a call that must not wait.
-var noWait context.Context
-
-// UploadBuffer is Upload from any source and at any priority. What does not fit in the
-// staging pool waits on the Go heap, so loaders should use StreamBuffer.
-func (g *Context) UploadBuffer(u BufferUpload) (Ticket, error) {
-	return g.uploadBuffer(noWait, u.To, &u)
+// WrapImage is WrapBuffer for an image, such as one of the swapchain's, which also gets views.
+// It is taken to be in the description's Layout, unless InitialLayout names another.
+func (g *Context) WrapImage(handle vk.Image, d ImageDesc) (*Image, error) {
+	img, err := g.resources.WrapImage(handle, &d)
+	return (*Image)(img), err
 }
-
-// UploadImage is UploadBuffer for an image.
-func (g *Context) UploadImage(u ImageUpload) (Ticket, error) { return g.uploadImage(noWait, &u) }
-
-// StreamBuffer is UploadBuffer for a loader: it waits for room in the staging pool, and
-// returns when the whole source has been read. If ctx ends or the source fails first,
-// the upload is cancelled, and some of it may have been written.
-func (g *Context) StreamBuffer(ctx context.Context, u BufferUpload) (Ticket, error) {
-	if err := queue.CheckContext(ctx); err != nil {
-		return Ticket{}, err
-	}
-	return g.uploadBuffer(ctx, u.To, &u)
-}
-
-// StreamImage is StreamBuffer for an image.
-func (g *Context) StreamImage(ctx context.Context, u ImageUpload) (Ticket, error) {
-	if err := queue.CheckContext(ctx); err != nil {
-		return Ticket{}, err
-	}
-	return g.uploadImage(ctx, &u)
-}
-
-// uploadBuffer takes the target apart from u, since all that is in u escapes to the heap.
-func (g *Context) uploadBuffer(ctx context.Context, to buffers.Target, u *BufferUpload) (Ticket, error) {
-	t, err := door.Enter(&g.buffers).BufferTarget(to)
-	if err != nil {
-		return Ticket{}, err
-	}
-	return door.Enter(&g.staging).UploadBuffer(ctx, t, u)
-}
-
-func (g *Context) uploadImage(ctx context.Context, u *ImageUpload) (Ticket, error) {
-	t, err := door.Enter(&g.buffers).ImageTarget(u.To)
-	if err != nil {
-		return Ticket{}, err
-	}
-	return door.Enter(&g.staging).UploadImage(ctx, t, u)
-}
-
-// ReadBuffer starts copying part of a [Buffer] or a [Slice] to the CPU. It never waits.
-func (g *Context) ReadBuffer(from buffers.Target, offset, size uint64) (*Readback, error) {
-	t, err := door.Enter(&g.buffers).BufferTarget(from)
-	if err != nil {
-		return nil, err
-	}
-	return door.Enter(&g.staging).ReadBuffer(t, offset, size)
-}
-
-// ReadImage starts copying a region of an image to the CPU. It never waits.
-func (g *Context) ReadImage(from *Image, region Region) (*Readback, error) {
-	t, err := door.Enter(&g.buffers).ImageTarget(from)
-	if err != nil {
-		return nil, err
-	}
-	return door.Enter(&g.staging).ReadImage(t, region)
-}
-
-// SendTransfers sends now, whatever the frame's limit, every transfer that the staging
-// pool has room for. It does not wait for the GPU. It uses the queue.
-func (g *Context) SendTransfers() error { return door.Enter(&g.staging).SendAll() }

@@ -165,7 +165,7 @@ func TestMappedBuffersAreCheckedSlices(t *testing.T) {
 		device := e.Buffer(gfx.BufferDesc{Size: 1000}, nil)
 		_, noAddress := device.Address()
 		for i, err := range []error{
-			b.Flush(64<<10, 1), b.Invalidate(1, math.MaxUint64), device.Flush(0, 1), device.Unpin(), noAddress, b.Allocation().Free(),
+			b.Flush(64<<10, 1), b.Invalidate(2, math.MaxUint64-1), device.Flush(0, 1), device.Unpin(), noAddress, b.Allocation().Free(),
 		} {
 			require.ErrorIs(t, err, gfx.ErrInvalid, i)
 		}

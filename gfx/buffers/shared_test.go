@@ -140,7 +140,7 @@ func TestSlicesAreAlignedBoundedAndOfAnySize(t *testing.T) {
 	_, empty := s.Take(0)
 	_, huge := s.Take(math.MaxUint64)
 	_, noUsage := e.NewSharedBuffer(gfx.BufferDesc{Usage: vk.BufferUsageVertex, Intent: 99})
-	_, crooked := e.NewSharedBuffer(gfx.BufferDesc{Usage: vk.BufferUsageVertex, Alignment: 3})
+	_, crooked := e.NewSharedBuffer(gfx.BufferDesc{Usage: vk.BufferUsageVertex, Alignment: 3 << 16})
 	for i, err := range []error{overrun, unmapped, empty, huge, noUsage, crooked} {
 		require.ErrorIs(t, err, gfx.ErrInvalid, i)
 	}

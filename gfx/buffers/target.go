@@ -1,57 +1,32 @@
 package buffers
 
-import (
-	"unsafe"
+import "unsafe"
 
-	"example.com/vkframe/internal/lib/fault"
-	"example.com/vkframe/internal/lib/transfer"
-)
-
-// Target is a *[Buffer] or a [Slice]: something to upload to or read back.
+// Target is a *[Buffer] or a [Slice], or a type that embeds one: something to upload to or
+// read back.
 type Target interface {
-	target() (transfer.Target, error)
+	resolve() (*Buffer, Slice)
 }
 
-func (b *Buffer) target() (transfer.Target, error) { return b.inner().target() }
+func (b *Buffer) resolve() (*Buffer, Slice) { return b, Slice{} }
+func (sl Slice) resolve() (*Buffer, Slice)  { return nil, sl }
 
-func (r *resource) target() (t transfer.Target, err error) {
-	err = r.with(func() error {
-		if r.Protected {
-			return fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
-		}
-		t.Resource = &r.Resource
-		return nil
-	})
-	return t, err
-}
-
-// BufferTarget returns what package staging needs of a live buffer or slice.
-func (m *manager) BufferTarget(t Target) (transfer.Target, error) {
+// Resolve returns the buffer that a target stands for, or else nil and the slice.
+func Resolve(t Target) (*Buffer, Slice) {
 	if sl, ok := t.(*Slice); t == nil || ok && sl == nil {
-		return transfer.Target{}, transfer.ErrNeverMade
+		return nil, Slice{}
 	}
-	return m.ours(borrowed(&t).target())
+	return noEscape(&t).resolve()
 }
 
-// borrowed hides a call through t from escape analysis, which would otherwise copy each
-// Slice to the heap to make a Target of it. No target method keeps a Slice, and every
-// Buffer is on the heap already.
+// noEscape hides a call through t from escape analysis, which would otherwise copy a Slice to
+// the heap for each upload, and a steady frame must make no garbage. A type switch would not
+// serve the types that embed a target. It is sound because resolve keeps nothing, and returns
+// only pointers to the heap.
 //
 //go:nosplit
 //go:nocheckptr
-func borrowed(t *Target) Target {
+func noEscape(t *Target) Target {
 	address := uintptr(unsafe.Pointer(t))
 	return **(**Target)(unsafe.Pointer(&address))
-}
-
-// ImageTarget is BufferTarget for an image.
-func (m *manager) ImageTarget(img *Image) (transfer.Target, error) {
-	return m.ours(img.inner().target())
-}
-
-func (m *manager) ours(t transfer.Target, err error) (transfer.Target, error) {
-	if err == nil && t.Hub != m.hub {
-		err = fault.Invalid("%s belongs to another context", t.Label())
-	}
-	return t, err
 }

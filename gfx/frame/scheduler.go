@@ -1,16 +1,13 @@
 package frame
 
 import (
-	"cmp"
 	"context"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/bump"
 	"example.com/vkframe/internal/lib/fault"
-	"example.com/vkframe/internal/lib/queue"
+	"example.com/vkframe/internal/lib/frames"
 )
 
 // The failures of a wait, for [errors.Is]. Each also matches the context's error.
@@ -22,12 +19,16 @@ var (
 	ErrCanceled = fault.ErrCanceled
 )
 
-// MaxFramesInFlight is the limit of [Options].FramesInFlight.
+// FramesInFlightLimit is the limit of [Options].FramesInFlight.
+const FramesInFlightLimit = frames.MostInFlight
+
+// MaxFramesInFlight is a number of frames in flight that every release accepts. The limit
+// itself is [FramesInFlightLimit].
 const MaxFramesInFlight = 8
 
 // Options configures a [Scheduler].
 type Options struct {
-	// FramesInFlight is from 1 to 8, and 2 by default.
+	// FramesInFlight is from 1 to 16, and 2 by default.
 	FramesInFlight int
 
 	_ [0]func() // not comparable, so that it can gain any kind of field
@@ -36,116 +37,55 @@ type Options struct {
 // Scheduler runs frames on the host's queue. It is safe for concurrent use, and has
 // one frame open at a time.
 type Scheduler struct {
-	inside
-	q        *queue.Queue
-	inFlight uint64
-	hooks    hooks
-
-	// state is the number of the open frame, or one of the constants below.
-	state  atomic.Uint64
-	waited atomic.Int64
-
-	mu      sync.Mutex
-	scratch scratchPool
+	_    [0]func() // not comparable, so that it can gain any kind of field
+	loop *frames.Loop
 }
-
-const (
-	between  = 0
-	changing = ^uint64(0) // a frame is beginning or ending
-)
-
-type inside = door.Door[friend]
 
 // New returns a scheduler for the host's Queue.
 func New(host vk.Host, opts Options) (*Scheduler, error) {
-	if opts.FramesInFlight < 0 || opts.FramesInFlight > MaxFramesInFlight {
-		return nil, fault.Invalid("FramesInFlight is %d, and must be from 1 to %d", opts.FramesInFlight, MaxFramesInFlight)
-	}
-	q, err := queue.New(host)
+	loop, err := frames.New(host, opts.FramesInFlight)
 	if err != nil {
 		return nil, err
 	}
-	s := &Scheduler{q: q, inFlight: uint64(cmp.Or(opts.FramesInFlight, 2)), hooks: noHooks{}}
-	s.inside = door.To(friend{s})
-	s.scratch.init()
-	return s, nil
+	loop.Memory.Init(bump.Config{})
+	return &Scheduler{loop: loop}, nil
 }
 
 // FramesInFlight returns the number of slots.
-func (s *Scheduler) FramesInFlight() int { return int(s.inFlight) }
+func (s *Scheduler) FramesInFlight() int { return int(s.loop.InFlight) }
 
 // Begin waits for a free slot, runs the callbacks that are due, and opens a frame.
 // If ctx ends first, nothing has changed. It bounds only the wait, so with a context
 // that has ended already, Begin succeeds just if a slot is free.
 func (s *Scheduler) Begin(ctx context.Context) (Frame, error) {
-	if err := cmp.Or(queue.CheckContext(ctx), s.q.Err()); err != nil {
+	number, _, err := s.loop.Begin(ctx, func() (bump.Debug, error) {
+		s.loop.Memory.NextFrame(s.Completed(), true)
+		if s.loop.Timeline.NextFrame()%bump.IdleFrames == 0 {
+			s.loop.Timeline.Shrink()
+		}
+		return bump.Debug{}, nil
+	})
+	if err != nil {
 		return Frame{}, err
 	}
-	if !s.state.CompareAndSwap(between, changing) {
-		return Frame{}, errOpen
-	}
-	number := uint64(between)
-	defer func() { s.state.Store(number) }() // also if a callback panics
-
-	last := s.q.Now().Frame
-	if err := s.wait(ctx, queue.Stamp{Frame: last + 1 - min(s.inFlight, last+1)}); err != nil {
-		return Frame{}, err
-	}
-	s.q.Collect()
-	if err := s.hooks.Between(); err != nil {
-		return Frame{}, err
-	}
-	number = s.q.BeginFrame()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.scratch.reset()
-	return Frame{s, number}, nil
-}
-
-var errOpen = fault.New(fault.ErrBusy, "a frame is open or beginning: submit or abort it first, and leave this call out of callbacks")
-
-func (s *Scheduler) wait(ctx context.Context, until queue.Stamp) error {
-	if err := s.q.Poll(); err != nil || s.q.Reached(until) {
-		return err
-	}
-	start := time.Now()
-	err := s.q.Wait(ctx, until)
-	s.waited.Add(int64(time.Since(start)))
-	return err
+	return Frame{s.loop, number}, nil
 }
 
 // Defer calls f once every frame that has begun is complete, which makes it the
 // place to destroy whatever those frames use. Callbacks run in order, inside Begin,
 // Collect, WaitIdle or Close, with no lock held. They overlap only if several
 // goroutines make those calls at once.
-func (s *Scheduler) Defer(f func()) error {
-	if f == nil {
-		return fault.Invalid("Defer needs a function")
-	}
-	return s.q.Defer(f)
-}
+func (s *Scheduler) Defer(f func()) error { return s.loop.Defer(f) }
 
 // Collect runs the callbacks that are due, without waiting or submitting. Call it
 // while no frames are drawn, such as when the window is minimised.
-func (s *Scheduler) Collect() error {
-	err := s.q.Poll()
-	s.q.Collect()
-	return err
-}
+func (s *Scheduler) Collect() error { return s.loop.Collect() }
 
 // Completed returns the number of the last frame seen to be complete, or zero.
-func (s *Scheduler) Completed() uint64 { return min(s.q.Done().Frame, s.q.Now().Frame) }
+func (s *Scheduler) Completed() uint64 { return s.loop.Completed() }
 
 // WaitIdle waits for every frame that has been submitted, then collects.
-func (s *Scheduler) WaitIdle(ctx context.Context) error {
-	if err := queue.CheckContext(ctx); err != nil {
-		return err
-	}
-	if err := s.wait(ctx, s.q.Ended()); err != nil {
-		return err
-	}
-	return s.Collect()
-}
+func (s *Scheduler) WaitIdle(ctx context.Context) error { return s.loop.WaitIdle(ctx) }
 
 // Close aborts any open frame, waits for the queue to go idle, and runs every
 // callback that is left. It does so on a lost device too, and reports the loss.
@@ -153,10 +93,10 @@ func (s *Scheduler) Close() error {
 	if s == nil {
 		return nil
 	}
-	friend{s}.AbortOpen()
-	err := s.q.Shut(func() error { return nil })
-	s.q.Drain()
-	return err
+	return s.loop.Close(func() error {
+		defer s.loop.Timeline.Drain()
+		return s.loop.Timeline.Shutdown()
+	})
 }
 
 // Stats describes a scheduler.
@@ -182,11 +122,8 @@ type Usage struct {
 
 // Stats returns the scheduler's counters.
 func (s *Scheduler) Stats() Stats {
-	stats := Stats{Begun: s.q.Now().Frame, Completed: s.Completed(), Waited: time.Duration(s.waited.Load())}
-	stats.Retiring, stats.RetiringBytes = s.q.Pending()
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	stats.Scratch = Usage(s.scratch.usage)
-	stats.Scratch.Reserved, stats.Scratch.Chunks = s.scratch.chunks.Held()
+	l := s.loop
+	stats := Stats{Begun: l.Timeline.Now().Frame, Completed: l.Completed(), Waited: l.Waited(), Scratch: Usage(l.Memory.Stats().Scratch)}
+	stats.Retiring, stats.RetiringBytes = l.Timeline.Retiring()
 	return stats
 }

@@ -41,8 +41,8 @@ func submit(t *testing.T, s *frame.Scheduler) frame.Frame {
 	return f
 }
 
-func TestOneToEightFramesAreInFlight(t *testing.T) {
-	for n := 1; n <= frame.MaxFramesInFlight; n++ {
+func TestOneToSixteenFramesAreInFlight(t *testing.T) {
+	for n := 1; n <= frame.FramesInFlightLimit; n++ {
 		t.Run(fmt.Sprint(n), func(t *testing.T) {
 			s, device := manual(t, n)
 			lastIn := make([]uint64, n)
@@ -65,7 +65,7 @@ func TestOneToEightFramesAreInFlight(t *testing.T) {
 
 func TestBadArgumentsAreRefused(t *testing.T) {
 	s, device := manual(t, 0)
-	for _, n := range []int{-1, 9} {
+	for _, n := range []int{-1, 17} {
 		_, err := frame.New(device.Host(), frame.Options{FramesInFlight: n})
 		require.ErrorIs(t, err, memory.ErrInvalid)
 	}

@@ -51,7 +51,12 @@ type ImageDesc struct {
 	// depth-stencil-read-only, transfer source or transfer destination. This package
 	// uses it only to start a linear image as preinitialized.
 	Layout vk.ImageLayout
-	Intent Intent
+	// InitialLayout is where package gfx first finds the image, if the engine puts it there
+	// or has given it contents, as by an import or a host copy. Those are then kept. If it
+	// equals Layout, the library makes no transition of its own. It is undefined by default,
+	// and preinitialized for a linear image that the CPU can map.
+	InitialLayout vk.ImageLayout
+	Intent        Intent
 	// Movable allows compaction to move the image.
 	Movable bool
 
@@ -173,8 +178,8 @@ func (d *ImageDesc) info() driver.ImageInfo {
 	if d.Levels == AllLevels {
 		info.Levels = chainLength(info.Extent)
 	}
-	if d.Layout == vk.ImageLayoutPreinitialized {
-		info.InitialLayout = d.Layout
+	if d.Layout == vk.ImageLayoutPreinitialized || d.InitialLayout == vk.ImageLayoutPreinitialized {
+		info.InitialLayout = vk.ImageLayoutPreinitialized
 	}
 	return info
 }

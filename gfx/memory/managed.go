@@ -22,23 +22,23 @@ func (m managed) SetCollector(collect func(heap int), retiring func() uint64) {
 
 // CreateBuffer also returns the mapping, if any. A buffer that is the library's own is
 // not routed by the engine's rules.
-func (m managed) CreateBuffer(d *BufferDesc, own bool) (vk.Buffer, Allocation, []byte, error) {
+func (m managed) CreateBuffer(d BufferDesc, own bool) (vk.Buffer, Allocation, []byte, error) {
 	b := binding{tags: tagManaged, ignoreRules: own}
-	al, err := m.a.createBuffer(d, &b)
+	al, err := m.a.createBuffer(&d, &b)
 	if err != nil || b.bytes == nil {
 		return vk.Buffer(b.object.handle), al, nil, err
 	}
 	return vk.Buffer(b.object.handle), al, b.bytes[:d.Size:d.Size], nil
 }
 
-func (m managed) CreateImage(d *ImageDesc) (vk.Image, Allocation, error) {
+func (m managed) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
 	b := binding{tags: tagManaged}
-	al, err := m.a.createImage(d, &b)
+	al, err := m.a.createImage(&d, &b)
 	return vk.Image(b.object.handle), al, err
 }
 
 // ImageInfo fills in the defaults of a description.
-func (managed) ImageInfo(d *ImageDesc) driver.ImageInfo { return d.info() }
+func (managed) ImageInfo(d ImageDesc) driver.ImageInfo { return d.info() }
 
 func (managed) Free(al Allocation) error { return al.pool.free(al.handle, tagManaged) }
 

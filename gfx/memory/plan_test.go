@@ -254,7 +254,7 @@ func TestPlanOwnersKeepToTheirOwn(t *testing.T) {
 	var theirs []memory.Allocation
 	for range 32 {
 		d := memory.BufferDesc{Size: 64 * KiB, Usage: transfers, Movable: true, Policy: memory.Policy{Pool: pool}}
-		_, al, _, err := library.CreateBuffer(&d, false)
+		_, al, _, err := library.CreateBuffer(d, false)
 		require.NoError(t, err)
 		theirs = append(theirs, al)
 	}

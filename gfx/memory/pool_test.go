@@ -87,7 +87,7 @@ func TestManagedAllocationsAreTheLibrarysToFree(t *testing.T) {
 	d.Pool = r.pool(memory.BufferPool("level"))
 	other := r.get(inPool(d.Pool, KiB))
 	inside := door.Open(r.Allocator)
-	_, managed, _, err := inside.CreateBuffer(&d, false)
+	_, managed, _, err := inside.CreateBuffer(d, false)
 	require.NoError(t, err)
 
 	assert.ErrorIs(t, managed.Free(), memory.ErrInvalid)
@@ -246,7 +246,7 @@ func TestRulesRouteInOrder(t *testing.T) {
 	r.buffer(memory.GeometryBuffer("menu", 256))
 	r.buffer(memory.StagingBuffer("level/needs mapping", 256))
 	own := memory.GeometryBuffer("level/the library's", 256)
-	_, _, _, err := door.Open(r.Allocator).CreateBuffer(&own, true)
+	_, _, _, err := door.Open(r.Allocator).CreateBuffer(own, true)
 	require.NoError(t, err)
 	assert.Equal(t, []int{1, 2, 1}, counts())
 

@@ -147,7 +147,7 @@ func TestMemoryForTheEnginesOwnResources(t *testing.T) {
 		buffer, _, err := r.device.CreateBuffer(driver.BufferInfo{Size: KiB, Usage: transfers})
 		require.NoError(t, err)
 		d := texture(16)
-		image, _, err := r.device.CreateImage(door.Open(r.Allocator).ImageInfo(&d))
+		image, _, err := r.device.CreateImage(door.Open(r.Allocator).ImageInfo(d))
 		require.NoError(t, err)
 
 		for _, wrong := range []memory.Request{{Kind: memory.KindBuffer}, {Alignment: 3}, {Policy: memory.Policy{Pool: r.pool(memory.BufferPool(""))}}} {

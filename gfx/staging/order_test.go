@@ -96,7 +96,7 @@ func TestUploadsLargerThanThePoolNeverWait(t *testing.T) {
 		start, data := time.Now(), noise(mib, 1)
 		copied, borrowed := r.buffer(mib), r.buffer(mib)
 		f := r.begin()
-		r.upload(copied, 0, data, staging.Urgent)
+		r.upload(copied, 0, data, staging.High)
 		ticket, err := r.UploadBuffer(gfx.BufferUpload{To: borrowed, From: staging.Borrow(data)})
 		r.NoError(err)
 		r.submit(f)

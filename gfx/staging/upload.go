@@ -1,15 +1,22 @@
 package staging
 
 import (
-	"context"
-	"errors"
-	"fmt"
-
 	"example.com/vkframe/gfx/buffers"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/arith"
-	"example.com/vkframe/internal/lib/fault"
-	"example.com/vkframe/internal/lib/transfer"
+)
+
+// Priority orders uploads. An upload also raises those that are ahead of it for the
+// same target.
+type Priority int8
+
+// The priorities.
+const (
+	Background Priority = iota - 1
+	Normal
+	High
+	// Urgent reaches the next frame, whatever the frame's limit. If the pool cannot hold it
+	// all, the frame's Submit sends part, and waits for the GPU to make room for the rest.
+	Urgent
 )
 
 // BufferUpload describes a write to a buffer or a slice. [Bytes] and [Borrow] go
@@ -39,87 +46,21 @@ type ImageUpload struct {
 	Priority     Priority
 }
 
-// UploadBuffer waits for room if ctx is not nil.
-func (p *pool) UploadBuffer(ctx context.Context, t transfer.Target, u *BufferUpload) (Ticket, error) {
-	f := feed{Source: u.From}
-	s := shape{at: u.Offset, length: f.size}
-	if err := errors.Join(f.open(&s, 0), checkPriority(u.Priority), checkRange(t, s.at, s.length)); err != nil {
-		return Ticket{}, fault.Invalid("upload to %s: %w", t.Label(), err)
-	}
-	if f.isSlice() && t.Slices == nil && ended(ctx) == nil {
-		if n := uint64(p.hub.WriteDirect(t.Resource, s.at, f.bytes, int(p.pieceLimit))); n > 0 {
-			s.at, s.length, f.bytes = s.at+n, s.length-n, f.bytes[n:]
-			p.mu.Lock()
-			p.stats.Direct += n
-			p.mu.Unlock()
-		}
-	}
-	if s.length == 0 {
-		return Ticket{}, nil
-	}
-	return p.upload(ctx, t, &s, &f, u.Priority, mips{})
-}
-
-func checkPriority(priority Priority) error {
-	if priority < Background || priority > Urgent {
-		return fmt.Errorf("priority %d is not one of the constants", priority)
-	}
-	return nil
-}
-
-func checkRange(t transfer.Target, at, size uint64) error {
-	t.Lock()
-	defer t.Unlock()
-	if !arith.Within(at, size, t.Bytes()) {
-		return fmt.Errorf("%d bytes at %d are outside its %d", size, at, t.Bytes())
-	}
-	return nil
-}
-
-// UploadImage waits for room if ctx is not nil.
-func (p *pool) UploadImage(ctx context.Context, t transfer.Target, u *ImageUpload) (Ticket, error) {
-	f := feed{Source: u.From}
-	s, m, err := p.planImage(t.Image, u)
-	if err == nil {
-		err = errors.Join(f.open(&s, t.Image.Format), checkPriority(u.Priority))
-	}
-	if err != nil {
-		return Ticket{}, fault.Invalid("upload to %s: %w", t.Label(), err)
-	}
-	return p.upload(ctx, t, &s, &f, u.Priority, m)
-}
-
-// maxPitch keeps sums of rows far from overflow.
-const maxPitch = 1 << 31
-
-func (p *pool) planImage(img *transfer.Image, u *ImageUpload) (s shape, m mips, err error) {
-	region := u.Region
-	if region.Levels == 0 && (u.GenerateMips || u.RowPitch != 0 || u.From.kind == fromPicture) {
-		region.Levels = 1
-	}
-	if s, err = imageShape(img, region); err != nil {
-		return s, m, err
-	}
-	if err = p.hub.CheckCopy(s.aspect); err != nil {
-		return s, m, err
-	}
-	s.storedSmallFirst, s.sentSmallFirst = u.SmallestFirst, u.SmallestFirst || u.From.kind != fromReader
-	switch row := s.grid(0).rowBytes; {
-	case img.Usage&vk.ImageUsageTransferDst == 0:
-		return s, m, errors.New("its usage lacks vk.ImageUsageTransferDst")
-	case s.levels != 1 && (u.RowPitch != 0 || u.GenerateMips):
-		return s, m, errors.New("RowPitch and GenerateMips go with one level of data")
-	case u.RowPitch != 0 && (u.RowPitch < row || u.RowPitch > maxPitch):
-		return s, m, fmt.Errorf("its RowPitch is %d, and from %d to 2 GiB is expected", u.RowPitch, row)
-	}
-	s.pitch = u.RowPitch
-	if !u.GenerateMips || s.level+1 == img.Levels {
-		return s, m, nil
-	}
-	const blits = vk.FormatFeatureBlitSrc | vk.FormatFeatureBlitDst
-	features := p.hub.Queue.Device.FormatFeatures(img.Format, img.Tiling)
-	if features&blits != blits || s.aspect != vk.ImageAspectColor || !p.hub.Graphics() || img.Usage&vk.ImageUsageTransferSrc == 0 {
-		return s, m, fmt.Errorf("this device and queue cannot make mips of %v with its usage: upload every level", img.Format)
-	}
-	return s, mips{true, features&vk.FormatFeatureSampledImageFilterLinear != 0, s.level, s.layer, s.layers}, nil
+// Region is part of an image. The zero value is all of it.
+//
+// Its data is level after level, largest first; within a level, layer after layer or
+// slice after slice; and within those, rows of texels or of compressed blocks.
+type Region struct {
+	// Aspect must be set for a format with both depth and stencil.
+	Aspect vk.ImageAspect
+	// Levels of [memory.AllLevels] means all from Level on. So does zero, except
+	// where only one level makes sense: with an Offset or an Extent, and in an upload
+	// with a [Picture], a RowPitch or GenerateMips.
+	Level, Levels uint32
+	// Layers of zero means all from Layer on.
+	Layer, Layers uint32
+	// Offset and Extent are a box in one level, in texels. A zero side of Extent
+	// reaches the level's edge.
+	Offset vk.Offset
+	Extent vk.Extent
 }

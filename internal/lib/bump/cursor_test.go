@@ -12,40 +12,54 @@ import (
 	"example.com/vkframe/internal/lib/fault"
 )
 
-func heapChunks(first uint64) *Chunks {
-	return &Chunks{First: first, New: func(size uint64) (*Chunk, error) { return &Chunk{Bytes: make([]byte, size)}, nil }}
+type noBacking struct{}
+
+func (noBacking) Flush(_, _ uint64) error { return nil }
+func (noBacking) Heap() int               { return 0 }
+func (noBacking) Free()                   {}
+
+// heapPool has arenas in Go memory, whose first chunk has some size.
+func heapPool(first uint64) *Pool {
+	p := new(Pool)
+	p.Init(Config{ArenaAlign: 1, NewArena: func(size uint64) (*Chunk, error) {
+		return &Chunk{Bytes: make([]byte, size), Backing: noBacking{}}, nil
+	}})
+	p.arena.first = first
+	return p
 }
 
 // Each span is filled with a byte of its own, so any overlap or early reuse shows.
 func TestLiveSpansSurviveMarksAndRewinds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var c Cursor
-		chunks := heapChunks(64)
+		pool := heapPool(rapid.SampledFrom([]uint64{64, 16 << 10}).Draw(t, "first"))
 		for frame := range uint64(3) {
-			c.Open(frame+1, chunks, Debug{Guards: rapid.Bool().Draw(t, "guards"), Fill: rapid.Bool().Draw(t, "fill")})
+			c := pool.OpenFrame(frame+1, Debug{Guards: rapid.Bool().Draw(t, "guards"), Fill: rapid.Bool().Draw(t, "fill")}).Arena.c
+			if rapid.Bool().Draw(t, "a later worker") {
+				c = pool.NewWorker(frame + 1).Arena.c
+			}
 			var spans [][]byte
 			var marks []Mark
 			var kept []int
 			for _, step := range rapid.SliceOfN(rapid.IntRange(0, 4), 0, 60).Draw(t, "steps") {
 				switch {
 				case step == 0:
-					marks, kept = append(marks, c.Mark()), append(kept, len(spans))
+					marks, kept = append(marks, c.mark()), append(kept, len(spans))
 				case step == 1 && len(marks) > 0:
 					i := rapid.IntRange(0, len(marks)-1).Draw(t, "mark")
-					require.NoError(t, c.Rewind(marks[i]))
+					require.NoError(t, c.rewind(marks[i]))
 					for j := i + 1; j < len(marks); j++ {
 						if kept[j] > kept[i] {
-							require.ErrorIs(t, c.Rewind(marks[j]), fault.ErrStale)
+							require.ErrorIs(t, c.rewind(marks[j]), fault.ErrStale)
 						}
 					}
 					spans, marks, kept = spans[:kept[i]], marks[:i+1], kept[:i+1]
 				default:
 					size, align := rapid.Uint64Range(0, 300).Draw(t, "size"), uint64(1)<<rapid.IntRange(0, 8).Draw(t, "align")
-					at, err := c.Take(size, align)
+					at, err := c.take(size, align)
 					require.NoError(t, err)
 					require.Zero(t, at%align)
-					require.LessOrEqual(t, at+size, c.blocks[c.current].End)
-					span := unsafe.Slice((*byte)(unsafe.Add(c.Base, at)), size)
+					require.LessOrEqual(t, at+size, c.blocks[c.current].end)
+					span := unsafe.Slice((*byte)(unsafe.Add(c.base, at)), size)
 					copy(span, bytes.Repeat([]byte{byte(len(spans))}, len(span)))
 					spans = append(spans, span)
 				}
@@ -53,31 +67,30 @@ func TestLiveSpansSurviveMarksAndRewinds(t *testing.T) {
 			for i, span := range spans {
 				require.Equal(t, len(span), bytes.Count(span, []byte{byte(i)}))
 			}
-			require.NoError(t, c.Flush())
-			for _, b := range c.Close() {
-				chunks.Reclaim(b)
-			}
-			require.ErrorIs(t, c.Check(frame+1), fault.ErrStale)
+			require.NoError(t, pool.Flush())
+			require.NoError(t, pool.EndFrame())
+			pool.NextFrame(frame+1, true)
+			require.ErrorIs(t, c.check(frame+1), fault.ErrStale)
 		}
-		chunks.Trim(0)
-		held, count := chunks.Held()
-		require.Zero(t, held+uint64(count))
+		pool.Trim(3, 0, AnyHeap)
+		held := pool.Stats().Arenas
+		require.Zero(t, held.Reserved+uint64(held.Chunks))
 	})
 }
 
 func TestChunkFallsBackToTheExactSize(t *testing.T) {
-	chunks, full := heapChunks(1024), errors.New("full")
-	generous := chunks.New
-	chunks.New = func(size uint64) (*Chunk, error) {
+	pool, full := heapPool(1024), errors.New("full")
+	generous := pool.arena.create
+	pool.arena.create = func(size uint64) (*Chunk, error) {
 		if size > 100 {
 			return nil, full
 		}
 		return generous(size)
 	}
-	b, err := chunks.Lend(100, 1, 0)
+	b, err := pool.lend(&pool.arena, request{size: 100, align: 1, first: true})
 	require.NoError(t, err)
 	require.Len(t, b.Bytes, 100)
-	_, err = chunks.Lend(101, 1, 0)
+	_, err = pool.lend(&pool.arena, request{size: 101, align: 1, first: true})
 	require.ErrorIs(t, err, full)
 }
 
@@ -88,16 +101,16 @@ func TestTypesWithPointersAreNamed(t *testing.T) {
 		B uintptr
 		C bool
 	}
-	var known Types
-	require.ErrorContains(t, Admit[light](&known), "bump.light.Tags[].Name holds a Go pointer")
-	require.False(t, known.Knows(Key[light]()))
+	var known plainTypes
+	require.ErrorContains(t, admit[light](&known), "bump.light.Tags[].Name holds a Go pointer")
+	require.False(t, known.knows(typeKey[light]()))
 	for _, err := range []error{
-		Admit[*int](&known), Admit[[]byte](&known), Admit[any](&known), Admit[map[int]int](&known),
-		Admit[func()](&known), Admit[chan int](&known), Admit[unsafe.Pointer](&known),
+		admit[*int](&known), admit[[]byte](&known), admit[any](&known), admit[map[int]int](&known),
+		admit[func()](&known), admit[chan int](&known), admit[unsafe.Pointer](&known),
 	} {
 		require.ErrorIs(t, err, fault.ErrInvalid)
 	}
-	require.NoError(t, Admit[plain](&known))
-	require.True(t, known.Knows(Key[plain]()))
-	require.False(t, known.Knows(Key[*plain]()))
+	require.NoError(t, admit[plain](&known))
+	require.True(t, known.knows(typeKey[plain]()))
+	require.False(t, known.knows(typeKey[*plain]()))
 }

@@ -8,35 +8,36 @@ import (
 	"example.com/vkframe/internal/lib/fault"
 )
 
-// Types remembers which types hold no Go pointer, and so may be put in memory that
+// plainTypes remembers which types hold no Go pointer, and so may be put in memory that
 // the collector does not scan. The zero value knows none.
-type Types struct {
-	Recent [RecentTypes]unsafe.Pointer // by a hash of the key
+type plainTypes struct {
+	recent [recentTypes]unsafe.Pointer // by a hash of the key
 	all    map[unsafe.Pointer]bool
 }
 
 // The hash of a key. The compiler lays types out about this far apart.
 const (
-	TypeStride  = 32
-	RecentTypes = 64
+	typeStride  = 32
+	recentTypes = 64
 )
 
-// Key returns a word that is different for each type, in an instruction or two.
-func Key[T any]() unsafe.Pointer {
+// typeKey returns a word that is different for each type, in an instruction or two. With
+// reflect.TypeFor and a map, the check would cost more than the rest of Push.
+func typeKey[T any]() unsafe.Pointer {
 	var boxed any = (*T)(nil)
 	return *(*unsafe.Pointer)(unsafe.Pointer(&boxed))
 }
 
-func (t *Types) slot(key unsafe.Pointer) *unsafe.Pointer {
-	return &t.Recent[uintptr(key)/TypeStride%RecentTypes]
+func (t *plainTypes) slot(key unsafe.Pointer) *unsafe.Pointer {
+	return &t.recent[uintptr(key)/typeStride%recentTypes]
 }
 
-// Knows reports whether Admit has lately passed a type.
-func (t *Types) Knows(key unsafe.Pointer) bool { return *t.slot(key) == key }
+// knows reports whether admit has lately passed a type.
+func (t *plainTypes) knows(key unsafe.Pointer) bool { return *t.slot(key) == key }
 
-// Admit returns an error if T holds a pointer.
-func Admit[T any](t *Types) error {
-	key := Key[T]()
+// admit returns an error if T holds a pointer.
+func admit[T any](t *plainTypes) error {
+	key := typeKey[T]()
 	if !t.all[key] {
 		if err := CheckPlain[T](); err != nil {
 			return fault.Invalid("%w", err)
@@ -50,7 +51,7 @@ func Admit[T any](t *Types) error {
 	return nil
 }
 
-// CheckPlain is Admit with nothing remembered.
+// CheckPlain is admit with nothing remembered.
 func CheckPlain[T any]() error {
 	typ := reflect.TypeFor[T]()
 	if path, found := pointerIn(typ); found {

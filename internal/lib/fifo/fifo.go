@@ -1,25 +1,30 @@
-// Package fifo is a queue that makes no garbage once it has grown.
+// Package fifo has a queue and a free list that make no garbage once they have grown, and
+// that give back what a burst made them grow by.
 package fifo
+
+import "slices"
 
 // Queue is first in, first out. The zero value is empty.
 type Queue[T any] struct {
 	ring        []T // its length is a power of two
-	head, count int
+	head, count int32
+	peak        int32 // of count, since the last Shrink
 }
 
 // Len returns the number of items.
-func (q *Queue[T]) Len() int { return q.count }
+func (q *Queue[T]) Len() int { return int(q.count) }
 
 // At returns item i, counting from the oldest, until the queue next changes.
-func (q *Queue[T]) At(i int) *T { return &q.ring[(q.head+i)&(len(q.ring)-1)] }
+func (q *Queue[T]) At(i int) *T { return &q.ring[(int(q.head)+i)&(len(q.ring)-1)] }
 
 // Push adds the newest item.
 func (q *Queue[T]) Push(item T) {
-	if q.count == len(q.ring) {
-		q.grow()
+	if q.Len() == len(q.ring) {
+		q.resize(max(2*q.Len(), 1))
 	}
-	*q.At(q.count) = item
+	*q.At(q.Len()) = item
 	q.count++
+	q.peak = max(q.peak, q.count)
 }
 
 // Pop removes the oldest item, which must exist.
@@ -30,21 +35,63 @@ func (q *Queue[T]) Pop() (item T) {
 	return item
 }
 
-func (q *Queue[T]) grow() {
-	ring := make([]T, max(2*q.count, 4))
-	for i := range q.count {
+// Shrink gives back capacity that has been far more than needed since the last call.
+func (q *Queue[T]) Shrink() {
+	size := len(q.ring)
+	for Oversized(size, int(q.peak)) {
+		size /= 2
+	}
+	if size != len(q.ring) {
+		q.resize(size)
+	}
+	q.peak = q.count
+}
+
+func (q *Queue[T]) resize(size int) {
+	ring := make([]T, size)
+	for i := range q.Len() {
 		ring[i] = *q.At(i)
 	}
 	q.ring, q.head = ring, 0
 }
 
-// Take removes and returns the last item of a list of spares, or a new one.
-func Take[T any](spares *[]*T) *T {
-	n := len(*spares) - 1
+// Oversized reports whether a container is worth remaking for the items that it needs.
+func Oversized(capacity, needed int) bool { return capacity > max(256, 4*needed) }
+
+// FreeList holds objects for reuse. The zero value is empty.
+type FreeList[T any] struct {
+	items  []*T
+	unused int // how many of the first items have not been taken since the last Shrink
+}
+
+// Take returns the object that was put last, or a new one.
+func (l *FreeList[T]) Take() *T {
+	n := len(l.items) - 1
 	if n < 0 {
 		return new(T)
 	}
-	item := (*spares)[n]
-	(*spares)[n], *spares = nil, (*spares)[:n]
+	item := l.items[n]
+	l.items[n], l.items, l.unused = nil, l.items[:n], min(l.unused, n)
 	return item
+}
+
+// Put adds an object.
+func (l *FreeList[T]) Put(item *T) { l.items = append(l.items, item) }
+
+// Shrink removes and returns the objects that have not been needed since the last call,
+// except for a few that absorb jitter.
+func (l *FreeList[T]) Shrink() (unused []*T) {
+	const slack = 8
+	if n := l.unused - slack; n > 0 {
+		unused, l.items = l.items[:n], slices.Clone(l.items[n:])
+	}
+	l.unused = len(l.items)
+	return unused
+}
+
+// Clear removes and returns every object.
+func (l *FreeList[T]) Clear() []*T {
+	all := l.items
+	*l = FreeList[T]{}
+	return all
 }

@@ -27,16 +27,37 @@ func TestQueueMatchesASlice(t *testing.T) {
 	})
 }
 
-func TestWhatIsTakenOutIsNotKeptAlive(t *testing.T) {
-	var q Queue[*int]
-	item := new(int)
-	q.Push(item)
-	require.Same(t, item, q.Pop())
-	require.NotContains(t, q.ring, item)
+func TestAQueueGivesBackWhatABurstTook(t *testing.T) {
+	var q Queue[int]
+	for i := range 10_000 {
+		q.Push(i)
+	}
+	for q.Len() > 3 {
+		q.Pop()
+	}
+	if q.Shrink(); len(q.ring) < 10_000 {
+		t.Error("it shrank below what it has just needed")
+	}
+	if q.Shrink(); len(q.ring) > 256 || q.Len() != 3 || *q.At(0) != 9997 || *q.At(2) != 9999 {
+		t.Errorf("%d items from %d are in a ring of %d", q.Len(), *q.At(0), len(q.ring))
+	}
+}
 
-	all := []*int{item}
-	spares := all
-	require.Same(t, item, Take(&spares))
-	require.Nil(t, all[0])
-	require.NotSame(t, item, Take(&spares))
+func TestAFreeListReusesTheLastAndDropsTheUnused(t *testing.T) {
+	var l FreeList[int]
+	for i := range 100 {
+		l.Put(&i)
+	}
+	l.Shrink()
+	last, before := l.Take(), l.Take()
+	if *last != 99 || *before != 98 {
+		t.Errorf("took %d and %d", *last, *before)
+	}
+	l.Put(last)
+	if unused, kept := l.Shrink(), l.Clear(); len(unused) != 90 || len(kept) != 9 || kept[8] != last {
+		t.Errorf("%d were dropped and %d kept", len(unused), len(kept))
+	}
+	if fresh := l.Take(); fresh == nil || *fresh != 0 {
+		t.Error("an empty list gave no new object")
+	}
 }

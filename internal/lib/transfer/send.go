@@ -1,223 +1,221 @@
 package transfer
 
 import (
-	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/driver"
-	"example.com/vkframe/internal/lib/queue"
-	"unsafe"
+	"context"
+	"math"
+	"time"
+
+	"example.com/vkframe/internal/lib/resource"
 )
 
-// kit is the Vulkan objects that one batch needs. Each is made on first use.
-type kit struct {
-	main, side driver.Commands
-	handover   vk.Semaphore
-	sideSent   bool
-	sideFence  vk.Fence // see watchSide
-	watched    bool     // sideFence was submitted, and has not been reset
-	batch      uint64
-
-	// Lists for the driver, kept here to spare the collector.
-	commands [1]vk.CommandBuffer
-	signal   [1]vk.Semaphore
-	wait     [1]vk.SemaphoreWait
-	layouts  [1]driver.ImageTransition
-}
-
-func (h *Hub) takeKit() *kit {
-	if h.flying.Len() > 0 && h.Queue.Reached(queue.Stamp{Batch: (*h.flying.At(0)).batch}) {
-		return h.flying.Pop()
-	}
-	h.kits = append(h.kits, new(kit))
-	return h.kits[len(h.kits)-1]
-}
-
-func (k *kit) destroy(device driver.Device) {
-	for _, c := range [...]driver.Commands{k.main, k.side} {
-		if c.Pool != 0 {
-			device.DestroyCommands(c)
-		}
-	}
-	if k.handover != 0 {
-		device.DestroySemaphore(k.handover)
-	}
-	if k.sideFence != 0 {
-		device.DestroyFence(k.sideFence)
-	}
-}
-
-// send submits the script, if there is one. It can be called again after a failure.
-func (h *Hub) send() error {
-	k, b := h.unsent, &h.batch
-	if k == nil {
+// SendAtBegin sends what is due as a frame begins.
+func (s *Stager) SendAtBegin() error {
+	s.lastFrame.Store(int64(time.Since(s.started)))
+	if !s.anyQueued.Load() && !s.resources.HasWork() {
 		return nil
 	}
-	var err error
-	if !k.sideSent && len(b.side)+len(b.handedImages) > 0 {
-		err = h.sendSide(k, b)
-		k.sideSent = err == nil
-	}
-	if err == nil {
-		err = h.sendMain(k, b)
-	}
-	if err != nil {
-		h.busy.Store(true)
-		return err
-	}
-	k.batch, k.sideSent, h.unsent = b.number, false, nil
-	h.flying.Push(k)
-	h.batches.Add(1)
-	b.reset()
-	return nil
+	_, err := s.send(atBegin, resource.Occasion{})
+	return err
 }
 
-func (h *Hub) begin(c *driver.Commands, family uint32) (err error) {
-	q := h.Queue
-	if c.Pool == 0 {
-		if *c, err = q.Device.CreateCommands(family); err != nil {
-			return q.Check("create a command buffer", err)
+// SendAtSubmit sends what is due before some or all of a frame is submitted. That includes every
+// urgent job, for which it may wait for room, but not for a source that is being read.
+func (s *Stager) SendAtSubmit(frame uint64) error {
+	s.lastFrame.Store(int64(time.Since(s.started)))
+	last := resource.Occasion{BeforeEngine: true, Frame: frame}
+	if _, err := s.send(atSubmit, last); err != nil || !s.anyQueued.Load() {
+		return err
+	}
+	s.mu.Lock()
+	defer s.unlock()
+	err := s.drainLocked(context.Background(), urgentRanks, forUrgent)
+	s.reportLateLocked(frame)
+	if err != nil {
+		return err
+	}
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	return s.resources.Send(last, nil) // another goroutine may not have submitted what it took
+}
+
+// SendBeforeOneOff sends every upload whose call has returned, and may wait for room.
+func (s *Stager) SendBeforeOneOff() error {
+	if err := s.drain(context.Background(), sendable); err != nil {
+		return err
+	}
+	return s.resources.Send(resource.Occasion{BeforeEngine: true}, nil)
+}
+
+// SendAndWait returns once every transfer that was begun before it has been submitted.
+func (s *Stager) SendAndWait(ctx context.Context) error {
+	if err := s.drain(ctx, allRanks); err != nil {
+		return err
+	}
+	return s.resources.Send(resource.Occasion{}, nil) // another goroutine may not have submitted what it took
+}
+
+// SendAll sends everything that there is room for.
+func (s *Stager) SendAll() error {
+	_ = s.timeline.Poll() // with no frame loop nothing else may; a lost device shows below
+	_, err := s.send(unlimited, resource.Occasion{})
+	return err
+}
+
+// send builds one batch and has the manager submit it. It reports whether any job has advanced.
+func (s *Stager) send(mode sendMode, o resource.Occasion) (progress bool, err error) {
+	if !s.anyQueued.Load() {
+		return false, s.resources.Send(o, nil)
+	}
+	s.makeRoom(mode)
+	err = s.resources.Send(o, func(b *resource.Batch) { progress = s.recordBatch(b, mode) })
+	s.mu.Lock()
+	s.unlock() // for what was discarded under the manager's lock
+	return progress, err
+}
+
+// makeRoom grows the heap for spilled pieces, which cannot be done once the batch is being built.
+// If no chunk can hold the starved piece and none can be had, it fails that job, so that nobody
+// waits for ever.
+func (s *Stager) makeRoom(mode sendMode) {
+	s.mu.Lock()
+	defer s.unlock()
+	s.reclaimLocked()
+	h, want := &s.heap, s.stats.Spilled
+	if mode != unlimited && s.scheduler.occupied&urgentRanks == 0 {
+		want = min(want, s.frameLimit)
+	}
+	for needy := s.starved != nil; needy || h.reserved-h.live < want; needy = false {
+		j, need := s.starved, uint64(0)
+		if j != nil {
+			need = h.padded(j.pieces.At(0).Size, j.multiple)
+		}
+		grown, err := s.growLocked(need)
+		if j != nil && j == s.starved && h.isFatal(err, need) {
+			s.failLocked(j, err)
+		}
+		if !grown {
+			return
 		}
 	}
-	return q.Check("begin a command buffer", q.Device.BeginCommands(*c))
 }
 
-const (
-	transferAccess = driver.AccessTransferRead | driver.AccessTransferWrite
-	anyAccess      = driver.AccessMemoryRead | driver.AccessMemoryWrite
-)
-
-func (h *Hub) sendSide(k *kit, b *Batch) (err error) {
-	q, device, host := h.Queue, h.Queue.Device, h.Queue.Host
-	if k.handover == 0 {
-		if k.handover, err = device.CreateSemaphore(); err != nil {
-			return q.Check("vkCreateSemaphore", err)
+// recordBatch adds pieces to a batch in the scheduler's order, until the limit stops it.
+func (s *Stager) recordBatch(b *resource.Batch, mode sendMode) (progress bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.reclaimLocked()
+	wasStarved, among := s.starved, uint32(sendable)
+	for s.starved = nil; ; {
+		q, early := s.scheduler.next(among, &s.budget, mode)
+		if q == nil {
+			break
 		}
-	}
-	fence, err := h.watchSide(k)
-	if err != nil {
-		return q.Check("prepare the transfer queue's fence", err)
-	}
-	if err := h.begin(&k.side, host.TransferQueueFamily); err != nil {
-		return err
-	}
-	cmd := k.side.Buffer
-	if len(b.fresh) > 0 {
-		device.CmdBarrier(cmd, driver.Barrier{
-			SrcStage: vk.PipelineStageTopOfPipe, DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferWrite, Images: b.fresh,
-		})
-	}
-	k.record(device, cmd, b.side)
-	h.handOver(cmd, b, driver.Barrier{
-		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageBottomOfPipe,
-	})
-	if err := device.EndCommands(k.side); err != nil {
-		return q.Check("end a command buffer", err)
-	}
-	k.commands[0], k.signal[0] = cmd, k.handover
-	return q.Check("submit to the transfer queue", queue.Locked(host.TransferQueueLock, func() error {
-		err := device.Submit(host.TransferQueue, driver.Submission{Commands: k.commands[:], Signal: k.signal[:]}, fence)
-		k.watched = k.watched || err == nil
-		return err
-	}))
-}
-
-// watchSide polls the transfer queue's own fences, and returns k's if it is free. The
-// main queue's fences prove as much, but synchronization validation does not follow
-// them across the semaphore, and would take each reuse of memory for a race.
-func (h *Hub) watchSide(k *kit) (_ vk.Fence, err error) {
-	device := h.Queue.Device
-	for _, other := range h.kits {
-		if !other.watched {
+		j := q.first
+		if s.supersedeFirstLocked(q, mode) {
+			progress = true
 			continue
 		}
-		done, err := device.WaitFence(other.sideFence, 0)
-		if done {
-			err = device.ResetFence(other.sideFence)
+		if p := j.pieces.At(0); !early && !s.budget.admits(p.Size, q.rank.priority(), mode) && !s.blocksUrgentLocked() {
+			break
 		}
-		if err != nil {
-			return 0, err
+		if q.rank.spilled() && !s.unspillLocked(b, j) {
+			// Smaller pieces must not keep taking the room that this one waits for.
+			s.starved, among = j, stagedRanks
+			continue
 		}
-		other.watched = !done
+		s.recordPieceLocked(b, j, early)
+		progress = true
 	}
-	if k.watched {
-		return 0, nil
+	s.budget.promised = 0 // what was promised is urgent
+	if s.starved != wasStarved {
+		s.wakeLocked()
 	}
-	if k.sideFence == 0 {
-		k.sideFence, err = device.CreateFence()
-	}
-	return k.sideFence, err
+	return progress
 }
 
-// handOver records one half of the transfer of ownership to the main queue.
-func (h *Hub) handOver(cmd vk.CommandBuffer, b *Batch, half driver.Barrier) {
-	if len(b.handedBuffers)+len(b.handedImages) > 0 {
-		half.SrcFamily, half.DstFamily = h.Queue.Host.TransferQueueFamily, h.Queue.Host.QueueFamily
-		half.Buffers, half.Images = b.handedBuffers, b.handedImages
-		h.Queue.Device.CmdBarrier(cmd, half)
-	}
+// blocksUrgentLocked reports whether an urgent piece can get room only if staged ones are sent,
+// whatever the limit.
+func (s *Stager) blocksUrgentLocked() bool {
+	return s.starved != nil && s.starved.queue.priority() == Urgent && s.sentRanges.Len() == 0
 }
 
-// sendMain's fence covers the transfer queue's part too.
-func (h *Hub) sendMain(k *kit, b *Batch) error {
-	q, device := h.Queue, h.Queue.Device
-	if err := h.begin(&k.main, q.Host.QueueFamily); err != nil {
-		return err
+// unspillLocked moves a job's first piece from the Go heap into staging memory, if there is room.
+func (s *Stager) unspillLocked(b *resource.Batch, j *job) bool {
+	p := j.pieces.At(0)
+	if j.queue.priority() != Urgent && !s.mayTakeLocked(j, p.Size) {
+		return false
 	}
-	cmd := k.main.Buffer
-	h.handOver(cmd, b, driver.Barrier{SrcStage: vk.PipelineStageAllCommands, DstStage: vk.PipelineStageAllCommands, DstAccess: anyAccess})
-
-	// Frames in flight finish with the old contents first, and later ones see the new.
-	before := driver.Barrier{
-		SrcStage: vk.PipelineStageAllCommands, SrcAccess: driver.AccessMemoryWrite, DstStage: vk.PipelineStageTransfer, DstAccess: transferAccess,
+	staged, ok := s.heap.take(p.Size, j.multiple)
+	if !ok {
+		return false
 	}
-	after := driver.Barrier{
-		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite,
-		DstStage: vk.PipelineStageAllCommands | vk.PipelineStageHost, DstAccess: anyAccess | driver.AccessHostRead,
+	if dst := p.stageAt(staged); p.spill != nil {
+		copy(dst, p.spill)
+	} else {
+		_ = (&sourceReader{Source: Borrow(j.borrowed)}).write(dst, p) // a slice cannot fail
 	}
-	if len(b.main) > 0 {
-		device.CmdBarrier(cmd, before)
-		if before.Images = b.enter; len(b.enter) > 0 {
-			device.CmdBarrier(cmd, before)
-		}
-		k.record(device, cmd, b.main)
-		device.CmdBarrier(cmd, after)
-	}
-	if after.Images = b.leave; len(b.leave) > 0 {
-		device.CmdBarrier(cmd, after)
-	}
-	if err := device.EndCommands(k.main); err != nil {
-		return q.Check("end a command buffer", err)
-	}
-	k.commands[0], k.wait[0] = cmd, vk.SemaphoreWait{Semaphore: k.handover, Stage: vk.PipelineStageAllCommands}
-	work := driver.Submission{Commands: k.commands[:]}
-	if k.sideSent {
-		work.Wait = k.wait[:]
-	}
-	return q.Submit(work, queue.Stamp{Batch: b.number})
+	b.Flush(staged.memory, staged.at, p.Size)
+	j.spilled--
+	s.stats.Spilled -= p.Size
+	return true
 }
 
-func (k *kit) record(device driver.Device, cmd vk.CommandBuffer, ops []op) {
-	for i := range ops {
-		between := driver.Barrier{
-			SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageTransfer, DstAccess: transferAccess,
+// recordPieceLocked adds the first piece of a queue's first job to the batch.
+func (s *Stager) recordPieceLocked(b *resource.Batch, j *job, early bool) {
+	q, p, write := j.queue, j.pieces.At(0), j.readback == nil
+	if err := b.Add(&j.target, &p.Copy, write); err != nil {
+		s.failLocked(j, err)
+		return
+	}
+	if write {
+		s.budget.spent += p.Size
+		if s.stats.Uploaded += p.Size; early {
+			s.budget.early += p.Size
 		}
-		switch c := &ops[i]; c.code {
-		case opBarrier:
-			device.CmdBarrier(cmd, between)
-		case opTransition:
-			k.layouts[0], between.Images = c.layouts, k.layouts[:]
-			device.CmdBarrier(cmd, between)
-		case opCopyBuffer:
-			device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), unsafe.Slice(&c.bytes, 1)...)
-		case opBufferToImage:
-			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
-		case opImageToBuffer:
-			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
-		case opCopyImage:
-			device.CmdCopyImage(cmd, vk.Image(c.src), vk.Image(c.dst), c.box, c.box.Level)
-		case opBlit:
-			above := c.box
-			above.Level, above.Extent = c.box.Level-1, c.from
-			device.CmdBlitImage(cmd, vk.Image(c.dst), above, c.box, c.linear)
+		s.sentRanges.Push(sent[stagingRange]{p.staged, b.Number()})
+		if p.endsLevel {
+			j.target.MarkFilled(resource.Layers{Level: p.Box.Level, Layer: j.area.layer, Count: j.area.layers})
+		}
+	} else {
+		j.readback.batch = b.Number()
+	}
+	if j.serial > q.protected {
+		q.protected = q.last.serial
+	}
+	j.started, j.remaining, q.cost = true, j.remaining-p.Size, q.cost-p.Size
+	if j.pieces.Pop(); !j.read || j.pieces.Len() > 0 {
+		s.requeueLocked(q)
+		return
+	}
+	if j.mips.wanted {
+		b.GenerateMips(&j.target, j.mips.from, j.mips.linear)
+	}
+	if j.next != nil && j.next.serial <= q.protected {
+		j.next.order = j.order // the jobs that a queue has when its turn comes go together
+	}
+	s.dequeueLocked(j)
+	s.sentJobs.Push(sent[*job]{j, b.Number()})
+}
+
+// reportLateLocked warns, while debugging is on, of targets that a frame uses without their uploads.
+func (s *Stager) reportLateLocked(frame uint64) {
+	if debug := s.resources.Memory.Debug(); !debug.Track && !debug.Guards && !debug.Fill || s.closed {
+		return
+	}
+	var labels []string
+	for key, q := range s.queues {
+		if j := q.first; !j.late && j.readback == nil && key.UsedUnfilled(frame) {
+			j.late, labels = true, append(labels, key.Label())
 		}
 	}
+	s.stats.Late += uint64(len(labels))
+	s.outside(func() {
+		for _, label := range labels {
+			s.resources.Managed.Logger().Warn("a frame uses a resource whose upload is still queued: ask Frame.Sees, or make the upload Urgent",
+				"frame", frame, "resource", label)
+		}
+	})
 }
+
+// never is the time of the last frame before there has been one.
+const never = math.MinInt64 / 2

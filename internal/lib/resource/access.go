@@ -1,0 +1,86 @@
+package resource
+
+import (
+	"math"
+	"slices"
+
+	"example.com/vkframe/internal/lib/driver"
+)
+
+// access is the part of a resource that one command touches.
+type access struct {
+	// A buffer's bytes. For an image, its rows from the first to the last, numbered through
+	// all levels and slices, which bounds the box.
+	interval
+	x, y  [2]uint32 // an image's columns and rows: the first, and one past the last
+	reads bool      // and does not write
+}
+
+var (
+	allOf      = [2]uint32{0, math.MaxUint32}
+	everything = access{interval: interval{0, math.MaxUint64}, x: allOf, y: allOf}
+)
+
+func bufferAccess(at, size uint64, reads bool) access {
+	return access{interval{at, at + size}, allOf, allOf, reads}
+}
+
+// imageAccess ignores the aspect, since a copy to depth may disturb stencil.
+func imageAccess(box driver.ImageBox, reads bool) access {
+	const bitsPerSide = 24
+	row := func(slice, y uint32) uint64 {
+		return (uint64(box.Level)<<bitsPerSide|uint64(slice))<<bitsPerSide | uint64(y)
+	}
+	at, size := box.Offset, box.Extent
+	first := box.Layer + at.Z // an image has layers or depth, and not both
+	last := first + box.Layers*size.Depth - 1
+	return access{
+		interval{row(first, at.Y), row(last, at.Y+size.Height)},
+		[2]uint32{at.X, at.X + size.Width}, [2]uint32{at.Y, at.Y + size.Height}, reads,
+	}
+}
+
+func (a *access) conflicts(b *access) bool {
+	return a.start < b.end && b.start < a.end && a.x[0] < b.x[1] && b.x[0] < a.x[1] && a.y[0] < b.y[1] && b.y[0] < a.y[1] && !(a.reads && b.reads)
+}
+
+// accessSet holds the accesses to a resource between two barriers, none of which conflict.
+type accessSet struct {
+	all     []access // in the order that they came
+	sorted  []int32  // indices into all, by start
+	longest uint64
+}
+
+// mostAccesses bounds the cost of one add. A barrier for this many commands costs little.
+const mostAccesses = 4096
+
+func (s *accessSet) empty() bool { return len(s.all) == 0 }
+
+func (s *accessSet) clear() { s.all, s.sorted, s.longest = s.all[:0], s.sorted[:0], 0 }
+
+// add reports false, and adds nothing, if a barrier must come first.
+func (s *accessSet) add(a access) bool {
+	if len(s.all) == mostAccesses {
+		return false
+	}
+	at, end := 0, len(s.sorted)
+	for at < end {
+		if mid := (at + end) / 2; s.all[s.sorted[mid]].start <= a.start {
+			at = mid + 1
+		} else {
+			end = mid
+		}
+	}
+	for i := at - 1; i >= 0 && a.start-s.all[s.sorted[i]].start < s.longest; i-- {
+		if a.conflicts(&s.all[s.sorted[i]]) {
+			return false
+		}
+	}
+	for i := at; i < len(s.sorted) && s.all[s.sorted[i]].start < a.end; i++ {
+		if a.conflicts(&s.all[s.sorted[i]]) {
+			return false
+		}
+	}
+	s.sorted, s.all, s.longest = slices.Insert(s.sorted, at, int32(len(s.all))), append(s.all, a), max(s.longest, a.end-a.start)
+	return true
+}

@@ -1,0 +1,84 @@
+package resource
+
+import "example.com/vkframe/gfx/memory"
+
+// Compact plans some moves and makes them, between frames. It returns how many it made. An
+// error is the batch's, which will be sent again: the moves stand all the same.
+func (m *Manager) Compact(opts memory.PlanOptions) (made int, err error) {
+	plan, err := m.Managed.Plan(opts)
+	if plan == nil {
+		return 0, err
+	}
+	var moved []*Resource
+	var bytes uint64
+	for i, move := range plan.Moves() {
+		m.mu.Lock()
+		r := m.movables[move.ID]
+		m.mu.Unlock()
+		if r.move(plan, i) {
+			moved, bytes = append(moved, r), bytes+move.Size
+		} else {
+			(&oldStorage{m: m, plan: plan, move: i}).retire()
+		}
+	}
+	defer notifyOwners(moved)
+	err = m.Send(Occasion{}, nil)
+	m.Managed.Logger().Debug("compaction", "planned", len(plan.Moves()), "moved", len(moved), "bytes", bytes)
+	return len(moved), err
+}
+
+// move recreates the resource at the destination of a plan's move, and reports whether it
+// could. A resource that is released has no need to, and may be nil.
+func (r *Resource) move(plan *memory.Plan, i int) bool {
+	move := &plan.Moves()[i]
+	if r.lock("moved") != nil {
+		return false
+	}
+	next, version, ok := r.storage, r.version.Load(), r.canMoveLocked(move.Allocation)
+	var mips mipChain
+	var create func() (uint64, error)
+	if img := r.image; img != nil {
+		mips = img.mipsLocked()
+		create = creating(plan.CreateImage, i, img.descFor(mips))
+	} else {
+		create = creating(plan.CreateBuffer, i, (*Buffer)(r).descLocked(r.size))
+	}
+	if r.mu.Unlock(); !ok {
+		return false
+	}
+	var err error
+	if next.object, err = create(); err != nil || r.lock("moved") != nil {
+		return false
+	}
+	defer r.mu.Unlock()
+	if r.version.Load() != version || !r.canMoveLocked(move.Allocation) || !r.m.Managed.Switch(plan, i) {
+		return false
+	}
+	if next.bytes != nil {
+		next.bytes = move.To.Bytes[:r.size:r.size]
+	}
+	old := r.replaceLocked(next, mips)
+	old.plan, old.move = plan, i
+	return true
+}
+
+func creating[D any, H ~uint64](create func(int, D) (H, error), move int, d D) func() (uint64, error) {
+	return func() (uint64, error) {
+		handle, err := create(move, d)
+		return uint64(handle), err
+	}
+}
+
+// canMoveLocked reports whether the resource is still in an allocation, and is not being filled.
+func (r *Resource) canMoveLocked(in memory.Allocation) bool {
+	return r.allocation == in && !r.replacingLocked() && (r.image == nil || !r.image.onTransferQueue)
+}
+
+// setMovable keeps track of which resource is in an allocation. An ID of zero means none.
+func (m *Manager) setMovable(from, to uint64, r *Resource) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if delete(m.movables, from); to != 0 {
+		m.movables[to] = r
+	}
+}

@@ -1,0 +1,162 @@
+package resource
+
+import (
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/timeline"
+)
+
+// Copy is one copy command between a target and a staging buffer.
+type Copy struct {
+	Staging vk.Buffer
+	From    uint64 // in Staging
+	Size    uint64
+	At      uint64          // in a buffer or a slice
+	Box     driver.ImageBox // in an image
+}
+
+// Layers is a range of layers in one mip level.
+type Layers struct{ Level, Layer, Count uint32 }
+
+// Add records an upload or a readback. The target is held.
+func (b *Batch) Add(t *Target, c *Copy, write bool) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch kept := t.keptLocked(); {
+	case t.image != nil && t.rare != nil && t.rare.resizes != t.resizes:
+		return fault.New(fault.ErrBusy, "%s was resized as a transfer began", t.Label())
+	case t.image != nil:
+		b.addImageCopy(t.image, c, write)
+	case !write && !arith.Within(c.At, c.Size, kept):
+		return fault.Invalid("%s was resized to %d bytes before its readback was sent", t.Label(), kept)
+	case c.At < kept:
+		// A resize keeps as much of an earlier upload as fits.
+		b.addBufferCopy(t.Resource, c, t.base+c.At, min(c.Size, kept-c.At), write)
+	}
+	if !t.wrapped {
+		b.m.Managed.Touch(t.allocation, write)
+	}
+	return nil
+}
+
+// mayUseTransferQueue requires r.mu. That queue runs ahead of the main one, so it takes only
+// what nothing there has touched.
+func (b *Batch) mayUseTransferQueue(r *Resource) bool {
+	inUse := r.inUseLocked()
+	return b.m.Timeline.Transfer != nil && !r.mainOnly && inUse.Frame == 0 && b.m.Timeline.Reached(timeline.SyncPoint{OneOff: inUse.OneOff})
+}
+
+func (b *Batch) addBufferCopy(r *Resource, c *Copy, at, size uint64, write bool) {
+	u, untouched := b.use(r), at >= r.written
+	r.written = max(r.written, at+size)
+	cmd := command{kind: copyBuffer, src: uint64(c.Staging), dst: r.object, bytes: driver.BufferCopy{SrcOffset: c.From, DstOffset: at, Size: size}}
+	if write && untouched && b.mayUseTransferQueue(r) {
+		b.transferQueue.add(cmd)
+		b.acquiredBuffers = append(b.acquiredBuffers, driver.BufferRange{Buffer: vk.Buffer(r.object), Offset: at, Size: size})
+		return
+	}
+	if !write {
+		cmd.src, cmd.dst, cmd.bytes.SrcOffset, cmd.bytes.DstOffset = cmd.dst, cmd.src, at, c.From
+	}
+	b.add(u, bufferAccess(at, size, !write), cmd)
+}
+
+func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
+	r, levels := &img.r, img.info.Levels
+	u := b.use(r)
+	cmd := command{kind: copyBufferToImage, src: uint64(c.Staging), dst: r.object, bytes: driver.BufferCopy{SrcOffset: c.From}, box: c.Box}
+	layout := vk.ImageLayoutTransferDst
+	// An image whose handle a submitted frame could have is in its resting layout.
+	untouched := img.layout == vk.ImageLayoutUndefined || img.onTransferQueue
+	switch {
+	case !write:
+		cmd.kind, cmd.src, cmd.dst, layout = copyImageToBuffer, cmd.dst, cmd.src, vk.ImageLayoutTransferSrc
+	case untouched && b.m.Timeline.Transfer != nil && !r.mainOnly && b.m.fitsGranularity(img, c.Box):
+		if !img.onTransferQueue {
+			b.transferQueue.transitions = append(b.transferQueue.transitions, img.transition(r.object, levels, img.layout, layout))
+			img.layout, img.onTransferQueue = layout, true
+		}
+		b.transferQueue.add(cmd)
+		return
+	}
+	b.setLayout(img, u, r.object, levels, layout)
+	b.add(u, imageAccess(c.Box, !write), cmd)
+}
+
+// MarkFilled says that the last piece of an upload to some layers is in the batch. They are
+// then usable, so the image must be at rest by the batch's end.
+func (t *Target) MarkFilled(l Layers) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.image.markFilledLocked(l.Level, l.Layer, l.Count); t.image.onTransferQueue {
+		t.markDirtyLocked()
+	}
+}
+
+// EndUpload says that an upload has added its last piece, or never will. Whatever comes next
+// to an image must be ordered after it, which takes the main queue.
+func (t *Target) EndUpload() {
+	if t.image == nil {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.image.onTransferQueue {
+		t.mainOnly = true
+		t.markDirtyLocked()
+	}
+}
+
+// GenerateMips fills the smaller levels of some layers from them. The target is held.
+func (b *Batch) GenerateMips(t *Target, from Layers, linear bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	img, u := t.image, b.use(t.Resource)
+	mips := img.mipsLocked()
+	b.setLayout(img, u, t.object, mips.levels, vk.ImageLayoutTransferDst)
+	change := driver.ImageTransition{
+		Image: vk.Image(t.object), Aspect: vk.ImageAspectColor, Levels: 1, Layer: from.Layer, Layers: img.barrierLayers(from.Count),
+		From: vk.ImageLayoutTransferDst, To: vk.ImageLayoutTransferSrc,
+	}
+	nextStage := func() *stage {
+		u.nextStage()
+		s := b.stageOf(u)
+		s.transitions = append(s.transitions, change)
+		return s
+	}
+	for change.Level = from.Level; change.Level+1 < mips.levels; change.Level++ {
+		box := driver.ImageBox{Aspect: change.Aspect, Level: change.Level + 1, Layer: from.Layer, Layers: from.Count, Extent: mips.extentOf(change.Level + 1)}
+		nextStage().add(command{kind: blitFromLevelAbove, dst: t.object, box: box, srcExtent: mips.extentOf(change.Level), linear: linear})
+		img.markFilledLocked(box.Level, from.Layer, from.Count)
+	}
+	change.Level, change.Levels, change.From, change.To = from.Level, change.Level-from.Level, change.To, change.From
+	nextStage()
+}
+
+// TransferGranularity returns that of the transfer queue, or zeros if there is none.
+func (m *Manager) TransferGranularity() vk.Extent {
+	if q := m.Timeline.Transfer; q != nil {
+		return m.Info.Families[q.Family].Granularity
+	}
+	return vk.Extent{}
+}
+
+// fitsGranularity reports whether the transfer queue can copy to a box.
+func (m *Manager) fitsGranularity(img *Image, box driver.ImageBox) bool {
+	if box.Aspect != vk.ImageAspectColor {
+		return false
+	}
+	block, _ := img.info.Format.Block(box.Aspect)
+	level, unit := LevelExtent(img.info.Extent, box.Level), m.TransferGranularity()
+	fits := func(at, size, total, unit uint32) bool {
+		if unit == 0 {
+			return at == 0 && size == total
+		}
+		return at%unit == 0 && (size%unit == 0 || at+size == total)
+	}
+	return fits(box.Offset.X, box.Extent.Width, level.Width, unit.Width*block.Width) &&
+		fits(box.Offset.Y, box.Extent.Height, level.Height, unit.Height*block.Height) &&
+		fits(box.Offset.Z, box.Extent.Depth, level.Depth, unit.Depth)
+}

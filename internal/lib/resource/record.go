@@ -1,0 +1,89 @@
+package resource
+
+import (
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
+)
+
+const (
+	transferAccess = driver.AccessTransferRead | driver.AccessTransferWrite
+	anyAccess      = driver.AccessMemoryRead | driver.AccessMemoryWrite
+)
+
+// The functions in this file turn the batch into Vulkan commands, and require batchMu.
+
+func (m *Manager) recordTransferQueue(cmd vk.CommandBuffer) {
+	s := &m.batch.transferQueue
+	m.recordTransitions(cmd, s.transitions, driver.Barrier{
+		SrcStage: vk.PipelineStageTopOfPipe, DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferWrite,
+	})
+	m.recordCommands(cmd, s.commands)
+	m.recordOwnershipTransfer(cmd, driver.Barrier{
+		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageBottomOfPipe,
+	})
+}
+
+func (m *Manager) recordMainQueue(cmd vk.CommandBuffer) {
+	b, device := &m.batch, m.Timeline.Device
+	m.recordOwnershipTransfer(cmd, driver.Barrier{SrcStage: vk.PipelineStageAllCommands, DstStage: vk.PipelineStageAllCommands, DstAccess: anyAccess})
+
+	// Frames in flight finish with the old contents first.
+	barrier := driver.Barrier{
+		SrcStage: vk.PipelineStageAllCommands, SrcAccess: driver.AccessMemoryWrite, DstStage: vk.PipelineStageTransfer, DstAccess: transferAccess,
+	}
+	for _, s := range b.stages {
+		device.CmdBarrier(cmd, barrier)
+		m.recordTransitions(cmd, s.transitions, barrier)
+		m.recordCommands(cmd, s.commands)
+		barrier.SrcStage, barrier.SrcAccess = vk.PipelineStageTransfer, driver.AccessTransferWrite
+	}
+
+	// Later frames see the new contents, and so does the CPU. A barrier that transfers
+	// ownership may not name the host, so buffers from the transfer queue need this one too.
+	barrier.DstStage, barrier.DstAccess = vk.PipelineStageAllCommands|vk.PipelineStageHost, anyAccess|driver.AccessHostRead
+	if len(b.stages)+len(b.acquiredBuffers) > 0 {
+		device.CmdBarrier(cmd, barrier)
+	}
+	m.recordTransitions(cmd, b.final, barrier)
+}
+
+func (m *Manager) recordTransitions(cmd vk.CommandBuffer, transitions []driver.ImageTransition, barrier driver.Barrier) {
+	if barrier.Images = transitions; len(transitions) > 0 {
+		m.Timeline.Device.CmdBarrier(cmd, barrier)
+	}
+}
+
+// recordOwnershipTransfer records the release, or the acquire, of what passes to the main queue.
+func (m *Manager) recordOwnershipTransfer(cmd vk.CommandBuffer, half driver.Barrier) {
+	if b, t := &m.batch, m.Timeline; len(b.acquiredBuffers)+len(b.acquiredImages) > 0 {
+		half.SrcFamily, half.DstFamily = t.Transfer.Family, t.Main.Family
+		half.Buffers, half.Images = b.acquiredBuffers, b.acquiredImages
+		t.Device.CmdBarrier(cmd, half)
+	}
+}
+
+func (m *Manager) recordCommands(cmd vk.CommandBuffer, commands []command) {
+	const mostRegions = 1024
+	device := m.Timeline.Device
+	for i := range commands {
+		switch c := &commands[i]; c.kind {
+		case copyBuffer:
+			// A run between the same two buffers is one call.
+			m.regions = append(m.regions, c.bytes)
+			if next := commands[i+1:]; len(next) == 0 || next[0].kind != copyBuffer || next[0].src != c.src || next[0].dst != c.dst || len(m.regions) == mostRegions {
+				device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), m.regions...)
+				m.regions = m.regions[:0]
+			}
+		case copyBufferToImage:
+			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
+		case copyImageToBuffer:
+			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
+		case copyImage:
+			device.CmdCopyImage(cmd, vk.Image(c.src), vk.Image(c.dst), c.box, c.dstLevel)
+		case blitFromLevelAbove:
+			above := c.box
+			above.Level, above.Extent = c.box.Level-1, c.srcExtent
+			device.CmdBlitImage(cmd, vk.Image(c.dst), above, c.box, c.linear)
+		}
+	}
+}

@@ -1,0 +1,204 @@
+package resource
+
+import (
+	"errors"
+	"slices"
+
+	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/timeline"
+)
+
+// Key identifies a resource, or one slice of a shared buffer.
+type Key struct {
+	*Resource
+	slice offset.Handle // zero for a whole resource
+}
+
+// Target is what a transfer copies to or from, as it was when the transfer was asked for.
+type Target struct {
+	Key
+	// Size is that of a buffer or a slice.
+	Size     uint64
+	base     uint64
+	shared   *Shared
+	resizes  uint32
+	mappable bool
+}
+
+// lockTarget returns the target of a whole resource, and leaves it locked unless it fails.
+func (m *Manager) lockTarget(r *Resource) (Target, error) {
+	if err := r.lock("used"); err != nil {
+		return Target{}, err
+	}
+	if r.m != m || r.protected {
+		defer r.mu.Unlock()
+		if r.m != m {
+			return Target{}, fault.Invalid("%s belongs to another context", r.Label())
+		}
+		return Target{}, fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
+	}
+	t := Target{Key: Key{Resource: r}, Size: r.size, mappable: r.bytes != nil}
+	if r.rare != nil {
+		t.resizes = r.rare.resizes
+	}
+	return t, nil
+}
+
+// BufferTarget returns the target of a live buffer, or of a slice if the buffer is nil.
+func (m *Manager) BufferTarget(b *Buffer, sl Slice) (t Target, err error) {
+	if b == nil {
+		if b, err = sl.Locate(); err != nil {
+			return t, err
+		}
+	}
+	if t, err = m.lockTarget(b.Resource()); err != nil {
+		return t, err
+	}
+	if b.mu.Unlock(); sl.shared != nil {
+		t.slice, t.shared, t.base, t.Size, t.mappable = sl.handle, sl.shared, sl.Offset, sl.Size, false
+	}
+	return t, nil
+}
+
+// ImageTarget returns the target of a live image, and its shape.
+func (m *Manager) ImageTarget(img *Image) (Target, driver.ImageInfo, error) {
+	t, err := m.lockTarget(img.Resource())
+	if err != nil {
+		return t, driver.ImageInfo{}, err
+	}
+	defer img.r.mu.Unlock()
+	return t, img.info, nil
+}
+
+// Name returns the resource's name.
+func (k Key) Name() string { return k.name }
+
+// Usage returns the usage of a buffer.
+func (k Key) Usage() vk.BufferUsage { return k.usage }
+
+// UsedUnfilled reports whether the engine took the handle for a frame, although no level of an
+// image is usable.
+func (k Key) UsedUnfilled(frame uint64) bool {
+	if k.slice != 0 || k.lastUse.Load() != frame {
+		return false
+	}
+	_, usable := k.image.UsableLevels()
+	return usable == 0
+}
+
+// Hold keeps a live target from being deleted or reused until Unhold, even if it is released.
+// One caller holds it at a time.
+func (t *Target) Hold() error {
+	if err := t.lock("used"); err != nil {
+		return err
+	}
+	defer t.mu.Unlock()
+	if t.shared != nil {
+		if err := t.shared.hold(t.slice); err != nil {
+			return err
+		}
+	}
+	t.holds++
+	return nil
+}
+
+// Unhold undoes Hold.
+func (t *Target) Unhold() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.shared != nil {
+		t.shared.unhold(t.slice)
+	}
+	if t.holds--; t.holds == 0 && t.released.Load() {
+		t.m.heldBytes.Add(-int64(t.size))
+		t.m.Timeline.RetireLater((*deleter)(t.Resource), t.retireLocked(), t.size)
+	}
+}
+
+// abandonedTarget was released while it was held.
+type abandonedTarget struct {
+	Key
+	after timeline.SyncPoint
+}
+
+func (m *Manager) abandon(k Key) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.abandoned.Push(abandonedTarget{k, m.Timeline.Now()})
+	m.anyAbandoned.Store(true)
+}
+
+// NextAbandoned returns a target whose uploads no longer matter, if there is one. A frame may
+// upload to a resource, use it and release it, so they matter until that frame has ended.
+func (m *Manager) NextAbandoned() (_ Key, ok bool) {
+	if !m.anyAbandoned.Load() {
+		return Key{}, false
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.abandoned.Len() == 0 || m.abandoned.At(0).after.Frame > m.Timeline.Ended().Frame {
+		return Key{}, false
+	}
+	k := m.abandoned.Pop().Key
+	m.anyAbandoned.Store(m.abandoned.Len() > 0)
+	return k, true
+}
+
+// keptLocked returns how many bytes of a buffer have outlasted every resize since the target
+// was taken. Growing again does not bring the rest back.
+func (t *Target) keptLocked() uint64 {
+	if x := t.rare; x != nil && x.resizes != t.resizes {
+		return min(t.Size, slices.Min(x.sizes[max(len(x.sizes)-int(x.resizes-t.resizes), 0):]))
+	}
+	return t.Size
+}
+
+// SameStorage reports whether no resize came between two targets of one resource.
+func (t *Target) SameStorage(other *Target) bool { return t.resizes == other.resizes }
+
+// CheckCopy returns an error unless the main queue can copy any box of an aspect to or from
+// a buffer.
+func (m *Manager) CheckCopy(aspect vk.ImageAspect) error {
+	switch family := &m.Info.Families[m.Timeline.Main.Family]; {
+	case aspect&(vk.ImageAspectDepth|vk.ImageAspectStencil) != 0 && !family.Graphics:
+		return errors.New("only a graphics queue can copy depth or stencil")
+	case family.Granularity != vk.Extent{Width: 1, Height: 1, Depth: 1}:
+		return errors.New("the granularity of Host.Queue is too coarse for images: use a graphics or compute queue")
+	}
+	return nil
+}
+
+// WriteDirect copies as much as it can straight into a mapped buffer that the GPU cannot be
+// using, and returns how much. A frame sees each piece whole or not at all, so its submission
+// may wait for one.
+func (t *Target) WriteDirect(at uint64, data []byte, piece int) (n int) {
+	for t.mappable && n < len(data) {
+		step := data[n:min(n+piece, len(data))]
+		if !t.writePiece(at+uint64(n), step) {
+			break
+		}
+		n += len(step)
+	}
+	return n
+}
+
+func (t *Target) writePiece(at uint64, data []byte) bool {
+	m := t.m
+	m.directWriteMu.RLock()
+	defer m.directWriteMu.RUnlock()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	inUse := t.inUseLocked()
+	inUse.Batch = t.lastBatch.Load()
+	// Flushing part of an atom could undo what the GPU wrote beside it, so memory must be coherent.
+	if t.holds != 0 || !m.Timeline.Reached(inUse) || m.Timeline.Err() != nil || t.released.Load() ||
+		at+uint64(len(data)) > uint64(len(t.bytes)) || !t.coherentLocked() || t.copyingLocked() != 0 {
+		return false
+	}
+	copy(t.bytes[at:], data)
+	m.Managed.Touch(t.allocation, true)
+	return true
+}

@@ -1,0 +1,189 @@
+package resource
+
+import (
+	"cmp"
+	"fmt"
+	"unsafe"
+
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/fault"
+)
+
+// ViewDesc is buffers.ViewDesc.
+type ViewDesc struct {
+	Type          vk.ImageViewType
+	Format        vk.Format
+	Aspect        vk.ImageAspect
+	Level, Levels uint32
+	Layer, Layers uint32
+	Swizzle       [4]vk.ComponentSwizzle
+	CreateNext    unsafe.Pointer
+}
+
+// viewCache holds the views of one storage.
+type viewCache map[ViewDesc]vk.ImageView
+
+func (c viewCache) destroy(device driver.Device) {
+	for _, view := range c {
+		device.DestroyImageView(view)
+	}
+}
+
+// View returns a view of the image's present storage, and makes it if need be.
+func (img *Image) View(d ViewDesc) (vk.ImageView, error) {
+	for r := img.Resource(); ; {
+		if err := r.lock("used"); err != nil {
+			return 0, err
+		}
+		view, cached := img.views[d]
+		if cached {
+			r.mu.Unlock()
+			r.markUsed()
+			return view, nil
+		}
+		info, err := img.viewInfoLocked(d)
+		if err == nil {
+			err = img.addViewLocked(d, info)
+		}
+		if r.mu.Unlock(); err != nil {
+			return 0, err
+		}
+	}
+}
+
+// addViewLocked makes a view, and caches it unless the storage has changed meanwhile. It
+// releases r.mu for the driver's calls.
+func (img *Image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
+	r, t := &img.r, img.r.m.Timeline
+	if err := t.Enter(); err != nil {
+		return err
+	}
+	defer t.Leave()
+	img.creatingViews.Add(1)
+	defer img.creatingViews.Add(-1)
+	version := r.version.Load()
+	r.mu.Unlock()
+	view, err := t.Device.CreateImageView(info)
+	r.mu.Lock()
+	if err != nil {
+		return t.Check("vkCreateImageView", err)
+	}
+	if _, raced := img.views[d]; raced || r.version.Load() != version || r.released.Load() {
+		r.mu.Unlock()
+		defer r.mu.Lock()
+		t.Device.DestroyImageView(view)
+		return nil
+	}
+	if img.views == nil {
+		img.views = viewCache{}
+		r.m.setHasViews(img, true)
+	}
+	img.views[d] = view
+	r.exposeLocked()
+	return nil
+}
+
+func (m *Manager) setHasViews(img *Image, has bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if delete(m.withViews, img); has {
+		m.withViews[img] = struct{}{}
+	}
+}
+
+// viewInfoLocked fills in the defaults, and applies the rules of VkImageViewCreateInfo.
+func (img *Image) viewInfoLocked(d ViewDesc) (driver.ViewInfo, error) {
+	image := &img.info
+	v := driver.ViewInfo{
+		Image: vk.Image(img.r.object), Type: d.Type, Format: cmp.Or(d.Format, image.Format), Swizzle: d.Swizzle,
+		Aspect: cmp.Or(d.Aspect, image.Format.Aspects()), Level: d.Level, Layer: d.Layer, Next: d.CreateNext,
+	}
+	if d.Levels == memory.AllLevels {
+		d.Levels = 0
+	}
+	layers := image.Layers
+	if image.Type == vk.ImageType3D && (v.Type == vk.ImageViewType2D || v.Type == vk.ImageViewType2DArray) {
+		layers = LevelExtent(image.Extent, d.Level).Depth
+	}
+	if v.Type == vk.ImageViewType2D {
+		d.Layers = cmp.Or(d.Layers, 1)
+	}
+	var inLevels, inLayers bool
+	v.Levels, inLevels = Span(d.Level, d.Levels, image.Levels)
+	v.Layers, inLayers = Span(d.Layer, d.Layers, layers)
+	if v.Type == vk.ImageViewType1D {
+		v.Type = defaultViewType(image, v.Layers)
+	}
+	wrong := viewFault(image, &v)
+	if !inLevels || !inLayers {
+		wrong = fmt.Sprintf("it is outside the %d levels and %d layers", image.Levels, layers)
+	}
+	if wrong != "" {
+		return v, fault.Invalid("a view of %s: %s", img.r.Label(), wrong)
+	}
+	return v, nil
+}
+
+// Span gives a count of zero its meaning, all from first on, and reports whether the span is
+// inside total.
+func Span(first, count, total uint32) (uint32, bool) {
+	return cmp.Or(count, total-first), first < total && count <= total-first
+}
+
+func defaultViewType(image *driver.ImageInfo, layers uint32) vk.ImageViewType {
+	cubes := image.Flags&vk.ImageCreateCubeCompatible != 0 && layers%6 == 0
+	switch {
+	case image.Type == vk.ImageType3D:
+		return vk.ImageViewType3D
+	case image.Type == vk.ImageType1D && layers == 1:
+		return vk.ImageViewType1D
+	case image.Type == vk.ImageType1D:
+		return vk.ImageViewType1DArray
+	case layers == 1:
+		return vk.ImageViewType2D
+	case cubes && layers == 6:
+		return vk.ImageViewTypeCube
+	case cubes:
+		return vk.ImageViewTypeCubeArray
+	}
+	return vk.ImageViewType2DArray
+}
+
+// viewFault says which rule a view breaks, or returns "".
+func viewFault(image *driver.ImageInfo, v *driver.ViewInfo) string {
+	const transferOnly = vk.ImageUsageTransferSrc | vk.ImageUsageTransferDst
+	var suits bool
+	switch cube := image.Flags&vk.ImageCreateCubeCompatible != 0; v.Type {
+	case vk.ImageViewType1D, vk.ImageViewType1DArray:
+		suits = image.Type == vk.ImageType1D
+	case vk.ImageViewType2D, vk.ImageViewType2DArray:
+		slices := image.Flags&vk.ImageCreate2DArrayCompatible != 0 && v.Levels == 1
+		suits = (image.Type == vk.ImageType2D || slices) && (v.Layers == 1 || v.Type == vk.ImageViewType2DArray)
+	case vk.ImageViewType3D:
+		suits = image.Type == vk.ImageType3D
+	case vk.ImageViewTypeCube:
+		suits = cube && v.Layers == 6
+	case vk.ImageViewTypeCubeArray:
+		suits = cube && v.Layers%6 == 0
+	}
+	own, _ := image.Format.Block(v.Aspect)
+	other, known := v.Format.Block(vk.ImageAspectColor)
+	switch {
+	case image.Usage&^transferOnly == 0:
+		return "the image has no usage but transfers"
+	case !suits:
+		return "its Type does not suit the image's dimensions and flags, or its own levels and layers"
+	case v.Aspect&^image.Format.Aspects() != 0:
+		return "its Aspect is one that the format lacks"
+	case max(v.Swizzle[0], v.Swizzle[1], v.Swizzle[2], v.Swizzle[3]) > vk.ComponentSwizzleA:
+		return "its Swizzle is not made of the constants"
+	case v.Format == image.Format:
+	case image.Flags&vk.ImageCreateMutableFormat == 0:
+		return "another Format needs an image with vk.ImageCreateMutableFormat"
+	case !known || own.Bytes != other.Bytes || own != other && image.Flags&vk.ImageCreateBlockTexelViewCompatible == 0:
+		return "its Format has texels of another size than the image's"
+	}
+	return ""
+}

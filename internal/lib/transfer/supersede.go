@@ -1,0 +1,132 @@
+package transfer
+
+import (
+	"cmp"
+	"slices"
+
+	"example.com/vkframe/internal/lib/resource"
+)
+
+// An unsent upload that a later one covers is needless, and dropping it keeps a queue short when
+// a target is replaced faster than it can be sent. It is dropped only if the later one has been
+// read in full, so that it cannot fail, and only if no readback lies between them. The later one
+// can then no longer be cancelled, so the latest upload that is covered is kept for as long as
+// it costs nothing: cancelling the newest still leaves the one before.
+
+// jobCost is about the bytes of Go memory that a job takes.
+const jobCost = 512
+
+// covers reports whether a later upload to the same target overwrites all that j does.
+func (later *job) covers(j *job) bool {
+	return later.read && j.read && !j.started && later.readback == nil && j.readback == nil && later.mips == j.mips &&
+		later.target.SameStorage(&j.target) && later.area.contains(&j.area)
+}
+
+func (a *area) contains(b *area) bool {
+	within := func(at, size, outerAt, outerSize uint32) bool { return at >= outerAt && at+size <= outerAt+outerSize }
+	if a.levels == 0 {
+		return b.at >= a.at && b.at+b.length <= a.at+a.length
+	}
+	if a.aspect != b.aspect || !within(b.level, b.levels, a.level, a.levels) || !within(b.layer, b.layers, a.layer, a.layers) {
+		return false
+	}
+	e := resource.LevelExtent(a.extent, b.level-a.level) // an area of several levels has all of each
+	return within(b.offset.X, b.extent.Width, a.offset.X, e.Width) && within(b.offset.Y, b.extent.Height, a.offset.Y, e.Height) &&
+		within(b.offset.Z, b.extent.Depth, a.offset.Z, e.Depth)
+}
+
+// cannotFailLocked reports whether a job that has been read is sure to find room. The heap keeps
+// its chunks for as long as such a job waits.
+func (s *Stager) cannotFailLocked(j *job) bool {
+	return j.spilled == 0 || s.heap.canHold(min(s.heap.padded(j.remaining, j.multiple), s.pieceLimit))
+}
+
+// supersedeLocked drops a job, whose tickets follow a later one from now on.
+func (s *Stager) supersedeLocked(j, later *job) {
+	s.raiseLocked(later, j.priority)
+	s.dequeueLocked(j)
+	if !later.replaces {
+		s.replacing++
+	}
+	j.replacedBy, later.replaces = Ticket{later, later.serial, s}, true
+}
+
+// supersedeFirstLocked drops the job that is about to be sent, if the next one can take its turn.
+func (s *Stager) supersedeFirstLocked(q *targetQueue, mode sendMode) bool {
+	j, next := q.first, q.first.next
+	if next == nil || !next.covers(j) || !s.cannotFailLocked(next) {
+		return false
+	}
+	goesNow := mode == unlimited || q.priority() == Urgent || s.budget.spent+next.remaining <= s.frameLimit
+	if !goesNow && (next.next == nil || !next.next.covers(next)) {
+		return false
+	}
+	next.order, next.reuseAfter = j.order, j
+	s.supersedeLocked(j, next)
+	return true
+}
+
+// sweepLocked drops the covered jobs of a queue that has doubled since the last sweep, so the
+// cost is constant for each job.
+//
+// Once a queue's turn comes, the jobs that it has then are protected until all are sent. Otherwise
+// the last cells of an atlas could be replaced, and go to the back, for ever.
+func (s *Stager) sweepLocked(q *targetQueue) {
+	const worthSweeping = 1 << 20
+	if q.cost < 2*q.costAfterSweep || q.cost < worthSweeping && q.madeAt+1 >= s.tick || q.first == q.last {
+		return
+	}
+	var later laterUploads
+	for j, keep := q.last, max(q.protected, s.protected, q.first.serial); j.serial > keep; {
+		prev := j.prev
+		if j.readback != nil || j.next != nil && j.mips != j.next.mips {
+			later.reset()
+		}
+		if c, twice := later.covering(j); twice && s.cannotFailLocked(c) {
+			s.supersedeLocked(j, c)
+		} else if j.read && j.readback == nil {
+			later.add(j, c != nil)
+		}
+		j = prev
+	}
+	q.costAfterSweep = q.cost
+}
+
+// laterUploads is what a sweep has passed, from the newest job back. It finds a job that has the
+// same area, or is among the largest.
+type laterUploads struct {
+	byArea  map[area]laterUpload
+	largest []laterUpload
+}
+
+type laterUpload struct {
+	*job
+	covered bool // by one that is later still
+}
+
+func (l *laterUploads) reset() { l.byArea, l.largest = nil, l.largest[:0] }
+
+// covering returns a job that covers j, and whether that is covered in its turn.
+func (l *laterUploads) covering(j *job) (found *job, twice bool) {
+	if c := l.byArea[j.area]; c.job != nil && c.covers(j) {
+		found, twice = c.job, c.covered
+	}
+	for _, c := range l.largest {
+		if !twice && c.covers(j) {
+			found, twice = c.job, c.covered || found != nil && found != c.job
+		}
+	}
+	return found, twice
+}
+
+func (l *laterUploads) add(j *job, covered bool) {
+	const most = 8
+	if l.byArea == nil {
+		l.byArea = map[area]laterUpload{}
+	}
+	l.byArea[j.area] = laterUpload{j, covered}
+	at, _ := slices.BinarySearchFunc(l.largest, j.remaining, func(c laterUpload, size uint64) int { return cmp.Compare(size, c.remaining) })
+	if l.largest = slices.Insert(l.largest, at, laterUpload{j, covered}); len(l.largest) > most {
+		l.largest = l.largest[:most]
+	}
+}

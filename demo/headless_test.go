@@ -29,7 +29,11 @@ func plainDriver() []string {
 	if !emulated() {
 		return nil
 	}
-	lavapipe, _ := filepath.Glob("/usr/share/vulkan/icd.d/lvp_icd*.json") // the pattern is valid
+	prefix := "/usr"
+	if os.Getenv("VKFRAME_VULKAN14") != "" { // the emulator then forwards to that lavapipe
+		prefix = os.Getenv("VULKAN_SDK")
+	}
+	lavapipe, _ := filepath.Glob(prefix + "/share/vulkan/icd.d/lvp_icd*.json") // the pattern is valid
 	list := strings.Join(lavapipe, ":")
 	return []string{"VK_DRIVER_FILES=" + list, "VK_ICD_FILENAMES=" + list}
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -99,6 +100,9 @@ func soakProgress(w io.Writer, frames uint64, last time.Time) func(soak.Progress
 
 // resident returns the process's resident memory, which only Linux tells so simply.
 func resident() (bytes uint64, known bool) {
+	if runtime.GOOS != "linux" {
+		return 0, false
+	}
 	text, err := os.ReadFile("/proc/self/statm")
 	var size, pages uint64
 	if err == nil {

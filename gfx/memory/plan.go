@@ -18,7 +18,8 @@ type PlanOptions struct {
 	MaxBytes uint64
 	// MaxMoves is 256 by default.
 	MaxMoves int
-	// MaxTime stops planning early, once there is a move. Zero is no limit.
+	// MaxTime stops planning early, once there is a move. Zero is no limit. It is
+	// only as fine as the clock, whose ticks on Windows can be a millisecond or more.
 	MaxTime time.Duration
 	// Threshold is the share of a pool's pages that must be free before one is
 	// emptied, beyond what it allocates in a frame: 0.1 by default, and a quarter

@@ -2,6 +2,7 @@ package memory_test
 
 import (
 	"math"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -154,6 +155,9 @@ func TestPlanLimits(t *testing.T) {
 		"the largest":           {memory.PlanOptions{MaxBytes: math.MaxUint64, MaxMoves: math.MaxInt, MaxTime: math.MaxInt64}, 12},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if name == "time" && runtime.GOOS == "windows" {
+				t.Skip("the whole plan fits in one tick of Windows's clock")
+			}
 			r := planRig(t)
 			kept := r.planScatter(nil)
 			first := r.plan(c.opts)

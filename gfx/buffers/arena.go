@@ -36,6 +36,12 @@ func Make[T any](a Arena, count int) ([]T, Span, error) {
 // By default a span can be bound in any way; vertices can be packed more tightly.
 func (a Arena) Aligned(alignment uint32) Arena { return Arena(bump.Arena(a).Aligned(alignment)) }
 
+// Address returns the device address of a span that came from this arena. It is aligned
+// as the span's Offset is. It needs Host.Features.BufferDeviceAddress.
+func (a Arena) Address(span Span) (uint64, error) {
+	return bump.Arena(a).Address(span.BufferID, span.Offset)
+}
+
 // Mark is a reset point of an [Arena].
 type Mark struct{ at bump.Mark }
 

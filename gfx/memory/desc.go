@@ -47,8 +47,8 @@ type ImageDesc struct {
 	Usage                   vk.ImageUsage
 	// Layout is where package gfx leaves the image, and expects to find it between
 	// frames. By default it follows from Usage: general for storage, else
-	// shader-read-only if sampled, else that of the attachment. It may also be
-	// depth-stencil-read-only, transfer source or transfer destination. This package
+	// shader-read-only if sampled, else that of the attachment. It may be any
+	// layout that Format and Usage allow, those of Vulkan 1.2 to 1.4 included. This package
 	// uses it only to start a linear image as preinitialized.
 	Layout vk.ImageLayout
 	// InitialLayout is where package gfx first finds the image, if the engine puts it there

@@ -31,6 +31,20 @@ func (m managed) CreateBuffer(d BufferDesc, own bool) (vk.Buffer, Allocation, []
 	return vk.Buffer(b.object.handle), al, b.bytes[:d.Size:d.Size], nil
 }
 
+// Allocate returns memory for the library's own use.
+func (m managed) Allocate(r Request) (Allocation, Info, error) {
+	if err := m.a.enter(); err != nil {
+		return Allocation{}, Info{}, err
+	}
+	defer m.a.leave()
+	al, err := m.a.allocateSlow(allocRequest{&r, &binding{tags: tagManaged, ignoreRules: true}})
+	if err != nil {
+		return Allocation{}, Info{}, err
+	}
+	info, err := al.Info()
+	return al, info, err
+}
+
 func (m managed) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
 	b := binding{tags: tagManaged}
 	al, err := m.a.createImage(&d, &b)

@@ -51,7 +51,8 @@ type ImageUpload struct {
 // Its data is level after level, largest first; within a level, layer after layer or
 // slice after slice; and within those, rows of texels or of compressed blocks.
 type Region struct {
-	// Aspect must be set for a format with both depth and stencil.
+	// Aspect must be set for a format with both depth and stencil, and for one with
+	// planes. Offset and Extent then count the texels of that plane.
 	Aspect vk.ImageAspect
 	// Levels of [memory.AllLevels] means all from Level on. So does zero, except
 	// where only one level makes sense: with an Offset or an Extent, and in an upload

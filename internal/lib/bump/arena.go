@@ -129,6 +129,25 @@ func (a Arena) Aligned(alignment uint32) Arena {
 	return a
 }
 
+// Address returns the device address of an offset in one of the arena's buffers. It is no
+// field of a span, because Go keeps a struct in registers only up to four fields: a fifth
+// made Push three times as slow.
+func (a Arena) Address(bufferID uint64, offset uint32) (uint64, error) {
+	if err := a.c.check(a.frame); err != nil {
+		return 0, err
+	}
+	for i := a.c.current; i >= 0; i-- {
+		switch chunk := a.c.blocks[i].Chunk; {
+		case chunk.ID != bufferID:
+		case chunk.Address == 0:
+			return 0, fault.Invalid("a device address needs Host.Features.BufferDeviceAddress")
+		default:
+			return chunk.Address + uint64(offset), nil
+		}
+	}
+	return 0, fault.Invalid("the span is not from this arena")
+}
+
 // Mark returns a reset point.
 func (a Arena) Mark() Mark {
 	if a.c.check(a.frame) != nil {

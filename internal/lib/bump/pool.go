@@ -57,6 +57,8 @@ type Chunk struct {
 	Bytes  []byte
 	Buffer vk.Buffer
 	ID     uint64
+	// Address is the buffer's device address, a multiple of [MaxAlignment], or else zero.
+	Address uint64
 	Backing
 
 	lent     int    // blocks

@@ -25,17 +25,10 @@ func (m *Manager) ArenaConfig(ringSize uint64, uniformRange uint32, extraUsage v
 	if uniformRange > limit || ringSize > bump.MaxSize {
 		return bump.Config{}, fault.Invalid("UniformRange can be at most %d on this device, and RingSize at most 1 GiB", limit)
 	}
-	families, lastID := m.Timeline.EngineFamilies(), new(atomic.Uint64)
+	maker := &chunkMaker{m: m}
 	chunksOf := func(name string, usage vk.BufferUsage) func(size uint64) (*bump.Chunk, error) {
-		return func(size uint64) (*bump.Chunk, error) {
-			const cacheLine = 64
-			d := memory.BufferDesc{Name: name, Size: size, Usage: usage, Intent: memory.Dynamic, Alignment: cacheLine, Families: families}
-			s, err := m.createBuffer(&d, true)
-			if err != nil {
-				return nil, err
-			}
-			return &bump.Chunk{Bytes: s.bytes, Buffer: vk.Buffer(s.object), ID: lastID.Add(1), Backing: chunkMemory{m, s.allocation}}, nil
-		}
+		d := memory.BufferDesc{Name: name, Usage: usage, Intent: memory.Dynamic, Families: m.Timeline.EngineFamilies()}
+		return func(size uint64) (*bump.Chunk, error) { return maker.create(d, size) }
 	}
 	uniformRange = cmp.Or(uniformRange, min(limit, defaultUniformRange))
 	newRing := func(size uint64) (*bump.Chunk, error) {
@@ -49,11 +42,81 @@ func (m *Manager) ArenaConfig(ringSize uint64, uniformRange uint32, extraUsage v
 	}, nil
 }
 
-// chunkMemory implements [bump.Backing].
-type chunkMemory struct {
-	m *Manager
-	memory.Allocation
+// chunkMaker makes the buffers of the ring and the arenas. With device addresses, each starts
+// at a multiple of bump.MaxAlignment, so that to align an offset is to align its address.
+type chunkMaker struct {
+	m      *Manager
+	lastID atomic.Uint64
+	// alignedPages is set while the driver's pages seem to be so aligned themselves, as on
+	// GPUs. Until then, and on lavapipe, a buffer needs padding.
+	alignedPages atomic.Bool
 }
 
-func (c chunkMemory) Heap() int { return c.m.Managed.Heap(c.Allocation) }
-func (c chunkMemory) Free()     { c.m.Timeline.Report(c.m.Managed.Free(c.Allocation)) }
+func (c *chunkMaker) create(d memory.BufferDesc, size uint64) (*bump.Chunk, error) {
+	const cacheLine = 64
+	m, addressed := c.m, c.m.Info.Features.BufferDeviceAddress
+	if d.Size, d.Alignment = size, cacheLine; addressed {
+		d.Usage, d.Alignment = d.Usage|vk.BufferUsageDeviceAddress, bump.MaxAlignment
+	}
+	if !addressed || c.alignedPages.Load() {
+		s, err := m.createBuffer(&d, true)
+		if err != nil {
+			return nil, err
+		}
+		chunk := c.chunk(vk.Buffer(s.object), s.bytes, chunkMemory{m: m, allocation: s.allocation})
+		if chunk.Address%bump.MaxAlignment == 0 {
+			return chunk, nil
+		}
+		chunk.Free()
+	}
+	d.Alignment = cacheLine
+	return c.createPadded(d)
+}
+
+// createPadded allocates more than a buffer needs, and binds it where its address is aligned.
+// Only a bound buffer has an address, so a first one finds the place.
+func (c *chunkMaker) createPadded(d memory.BufferDesc) (*bump.Chunk, error) {
+	request, err := c.m.Memory.BufferRequest(d)
+	if err != nil {
+		return nil, err
+	}
+	request.Size += bump.MaxAlignment
+	al, info, err := c.m.Managed.Allocate(request)
+	if err != nil {
+		return nil, err
+	}
+	backing := chunkMemory{m: c.m, allocation: al}
+	buffer, err := al.CreateBuffer(0, d)
+	if err == nil {
+		backing.offset = -c.m.Timeline.Device.BufferAddress(buffer) % bump.MaxAlignment
+		c.alignedPages.Store((info.Offset+backing.offset)%bump.MaxAlignment == 0)
+		err = al.DestroyBuffer(buffer)
+	}
+	if err == nil {
+		buffer, err = al.CreateBuffer(backing.offset, d)
+	}
+	if err != nil {
+		backing.Free()
+		return nil, err
+	}
+	return c.chunk(buffer, info.Bytes[backing.offset:][:d.Size:d.Size], backing), nil
+}
+
+func (c *chunkMaker) chunk(buffer vk.Buffer, bytes []byte, backing chunkMemory) *bump.Chunk {
+	chunk := &bump.Chunk{Bytes: bytes, Buffer: buffer, ID: c.lastID.Add(1), Backing: backing}
+	if c.m.Info.Features.BufferDeviceAddress {
+		chunk.Address = c.m.Timeline.Device.BufferAddress(buffer)
+	}
+	return chunk
+}
+
+// chunkMemory implements [bump.Backing].
+type chunkMemory struct {
+	m          *Manager
+	allocation memory.Allocation
+	offset     uint64 // of the buffer in the allocation
+}
+
+func (c chunkMemory) Flush(at, size uint64) error { return c.allocation.Flush(c.offset+at, size) }
+func (c chunkMemory) Heap() int                   { return c.m.Managed.Heap(c.allocation) }
+func (c chunkMemory) Free()                       { c.m.Timeline.Report(c.m.Managed.Free(c.allocation)) }

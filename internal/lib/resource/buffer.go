@@ -7,6 +7,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 )
 
@@ -21,8 +22,8 @@ func (m *Manager) NewBuffer(d *memory.BufferDesc) (*Buffer, error) {
 		return nil, err
 	}
 	mapped := cpuAccess(d.Intent, &d.Policy)
-	d.Usage |= transferUsage
-	d.Movable = d.Movable && !mapped && d.Usage&vk.BufferUsageDeviceAddress == 0 && d.Flags&vk.BufferCreateProtected == 0
+	d.Usage = driver.BufferUsage(d.Usage, d.CreateNext) | transferUsage
+	d.Movable = d.Movable && !mapped && d.Usage&driver.ImmovableUsage == 0 && d.Flags&vk.BufferCreateProtected == 0
 	s, err := m.createBuffer(d, false)
 	if err != nil {
 		return nil, err
@@ -44,6 +45,7 @@ func (m *Manager) WrapBuffer(handle vk.Buffer, d *memory.BufferDesc) (*Buffer, e
 	if err := cmp.Or(m.Timeline.Err(), m.checkFamilies(d.Name, d.Families)); err != nil {
 		return nil, err
 	}
+	d.Usage = driver.BufferUsage(d.Usage, d.CreateNext)
 	if handle == 0 || d.Size == 0 || d.Size == vk.WholeSize || d.Usage == 0 {
 		return nil, fault.Invalid("wrapping %s needs its handle, and the Size and Usage that it was made with", fault.Label(d.Name, "buffer"))
 	}
@@ -155,7 +157,8 @@ func (b *Buffer) Resize(size uint64) error {
 
 // alignmentFor returns an offset alignment that suits every way of binding a buffer.
 func (m *Manager) alignmentFor(usage vk.BufferUsage) uint64 {
-	limits, align := &m.Info.Limits, uint64(16)
+	limits := &m.Info.Limits
+	align := max(16, limits.AddressAlignment(usage))
 	if usage&vk.BufferUsageUniform != 0 {
 		align = max(align, limits.UniformAlignment)
 	}

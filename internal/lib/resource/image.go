@@ -82,18 +82,17 @@ func (m *Manager) checkImage(d *memory.ImageDesc) error {
 		return err
 	}
 	if d.Format.Aspects() == 0 || d.Tiling > vk.ImageTilingLinear {
-		return fault.Invalid("%s needs a core Format and Tiling: use package memory for others", fault.Label(d.Name, "image"))
+		return fault.Invalid("%s needs a Format that package vk knows, and a core Tiling: use package memory for others", fault.Label(d.Name, "image"))
 	}
 	return nil
 }
 
 // addTransferUsage adds what uploads and moves need, and clears Movable if it cannot.
 func (m *Manager) addTransferUsage(d *memory.ImageDesc) {
-	_, copyable := d.Format.Block(d.Format.Aspects() & -d.Format.Aspects())
-	d.Movable = d.Movable && copyable && !cpuAccess(d.Intent, &d.Policy) &&
+	d.Movable = d.Movable && !cpuAccess(d.Intent, &d.Policy) &&
 		d.Usage&vk.ImageUsageTransientAttachment == 0 && d.Flags&vk.ImageCreateProtected == 0
 	// Transfer usage can turn off a render target's compression.
-	if copyable && (d.Movable && m.canCopySamples(d) || d.Usage&attachmentUsage == 0) {
+	if d.Movable && m.canCopySamples(d) || d.Usage&attachmentUsage == 0 {
 		features := m.Timeline.Device.FormatFeatures(d.Format, d.Tiling)
 		if features&vk.FormatFeatureTransferSrc != 0 {
 			d.Usage |= vk.ImageUsageTransferSrc

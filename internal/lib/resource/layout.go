@@ -5,6 +5,7 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 )
 
@@ -34,25 +35,8 @@ func defaultLayout(usage vk.ImageUsage) vk.ImageLayout {
 
 // checkLayout returns an error unless a barrier can put an image in a layout.
 func checkLayout(d *memory.ImageDesc, layout vk.ImageLayout) error {
-	var needs vk.ImageUsage // one of these
-	switch layout {
-	case vk.ImageLayoutGeneral, vk.ImageLayoutPresentSrc:
-		needs = ^vk.ImageUsage(0)
-	case vk.ImageLayoutShaderReadOnly:
-		needs = vk.ImageUsageSampled | vk.ImageUsageInputAttachment
-	case vk.ImageLayoutColorAttachment:
-		needs = vk.ImageUsageColorAttachment
-	case vk.ImageLayoutDepthStencilAttachment, vk.ImageLayoutDepthStencilReadOnly:
-		needs = vk.ImageUsageDepthStencilAttachment
-	case vk.ImageLayoutTransferSrc:
-		needs = vk.ImageUsageTransferSrc
-	case vk.ImageLayoutTransferDst:
-		needs = vk.ImageUsageTransferDst
-	default:
-		return fault.Invalid("%s cannot rest in layout %v: choose one that ImageDesc.Layout lists", fault.Label(d.Name, "image"), layout)
-	}
-	if d.Usage&needs == 0 {
-		return fault.Invalid("%s cannot rest in layout %v with usage %v", fault.Label(d.Name, "image"), layout, d.Usage)
+	if !driver.LayoutSuits(layout, d.Format, d.Usage) {
+		return fault.Invalid("%s cannot rest in layout %v with format %v and usage %v", fault.Label(d.Name, "image"), layout, d.Format, d.Usage)
 	}
 	return nil
 }

@@ -42,6 +42,8 @@ type Allocator interface {
 	// CreateBuffer also returns the mapping, if any. The engine's rules skip internal buffers.
 	CreateBuffer(d memory.BufferDesc, internal bool) (vk.Buffer, memory.Allocation, []byte, error)
 	CreateImage(d memory.ImageDesc) (vk.Image, memory.Allocation, error)
+	// Allocate returns memory with no resource in it. The rules skip it too.
+	Allocate(r memory.Request) (memory.Allocation, memory.Info, error)
 	// ImageInfo fills in the defaults of a description.
 	ImageInfo(d memory.ImageDesc) driver.ImageInfo
 	Free(memory.Allocation) error

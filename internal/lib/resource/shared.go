@@ -11,6 +11,7 @@ import (
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/bump"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/fifo"
 	"example.com/vkframe/internal/lib/timeline"
@@ -62,7 +63,7 @@ func (m *Manager) NewShared(d *memory.BufferDesc) (*Shared, error) {
 	if err := cmp.Or(m.Timeline.Err(), m.checkFamilies(d.Name, d.Families)); err != nil {
 		return nil, err
 	}
-	s := &Shared{m: m, desc: *d, align: m.alignmentFor(d.Usage)}
+	s := &Shared{m: m, desc: *d, align: m.alignmentFor(driver.BufferUsage(d.Usage, d.CreateNext))}
 	s.desc.Usage |= transferUsage
 	s.desc.Movable, s.desc.Families, s.desc.Alignment = false, slices.Clone(d.Families), d.Alignment&-d.Alignment
 	if cpuAccess(d.Intent, &d.Policy) {

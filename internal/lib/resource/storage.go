@@ -1,6 +1,8 @@
 package resource
 
 import (
+	"iter"
+
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
@@ -202,8 +204,25 @@ func (b *Batch) copyImage(img *Image, u *use, rep *replacement) {
 	b.access(u, everything)
 	for rank := rep.kept.start; rank < rep.kept.end; rank++ {
 		level := rep.fromMips.level(rank)
-		box := driver.ImageBox{Aspect: img.info.Format.Aspects(), Level: level, Layers: img.info.Layers, Extent: rep.fromMips.extentOf(level)}
-		b.stages[u.stage].add(command{kind: copyImage, src: rep.from.object, dst: rep.to, box: box, dstLevel: rep.toMips.level(rank)})
+		for aspect := range planes(img.info.Format) {
+			extent := img.info.Format.AspectExtent(aspect, rep.fromMips.extentOf(level))
+			box := driver.ImageBox{Aspect: aspect, Level: level, Layers: img.info.Layers, Extent: extent}
+			b.stages[u.stage].add(command{kind: copyImage, src: rep.from.object, dst: rep.to, box: box, dstLevel: rep.toMips.level(rank)})
+		}
+	}
+}
+
+// planes yields what each copy between two images names: one plane, or else every aspect.
+func planes(format vk.Format) iter.Seq[vk.ImageAspect] {
+	return func(yield func(vk.ImageAspect) bool) {
+		rest := format.CopyAspects()
+		if rest == format.Aspects() {
+			yield(rest)
+			return
+		}
+		for rest != 0 && yield(rest&-rest) {
+			rest &= rest - 1
+		}
 	}
 }
 

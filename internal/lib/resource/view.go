@@ -175,10 +175,14 @@ func viewFault(image *driver.ImageInfo, v *driver.ViewInfo) string {
 		return "the image has no usage but transfers"
 	case !suits:
 		return "its Type does not suit the image's dimensions and flags, or its own levels and layers"
-	case v.Aspect&^image.Format.Aspects() != 0:
+	case v.Aspect&^(image.Format.Aspects()|image.Format.CopyAspects()) != 0:
 		return "its Aspect is one that the format lacks"
 	case max(v.Swizzle[0], v.Swizzle[1], v.Swizzle[2], v.Swizzle[3]) > vk.ComponentSwizzleA:
 		return "its Swizzle is not made of the constants"
+	case v.Format == image.Format && v.Aspect&^image.Format.Aspects() != 0:
+		return "a view of one plane needs that plane's Format"
+	case driver.NeedsConversion(v.Format) && image.Usage&vk.ImageUsageSampled != 0 && v.Next == nil:
+		return "a YCbCr format needs a VkSamplerYcbcrConversionInfo in CreateNext"
 	case v.Format == image.Format:
 	case image.Flags&vk.ImageCreateMutableFormat == 0:
 		return "another Format needs an image with vk.ImageCreateMutableFormat"

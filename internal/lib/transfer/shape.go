@@ -45,7 +45,7 @@ func imageShape(m *driver.ImageInfo, r Region) (shape, error) {
 	s := shape{image: true, area: area{aspect: cmp.Or(r.Aspect, m.Format.Aspects()), level: r.Level, layer: r.Layer, offset: r.Offset}}
 	var ok bool
 	if s.block, ok = m.Format.Block(s.aspect); !ok {
-		return s, fmt.Errorf("%v cannot be copied with aspect %#x: name one aspect of a format with one plane", m.Format, uint32(s.aspect))
+		return s, fmt.Errorf("%v cannot be copied with aspect %#x: name one aspect or plane that it has", m.Format, uint32(s.aspect))
 	}
 	if m.Samples != 1 {
 		return s, errors.New("a multisampled image cannot be copied to or from a buffer")
@@ -65,7 +65,7 @@ func imageShape(m *driver.ImageInfo, r Region) (shape, error) {
 	if !inLevels || !inLayers {
 		return s, fmt.Errorf("the region is outside the image's %d levels and %d layers", m.Levels, m.Layers)
 	}
-	level := resource.LevelExtent(m.Extent, r.Level)
+	level := m.Format.AspectExtent(s.aspect, resource.LevelExtent(m.Extent, r.Level))
 	var x, y, z bool
 	s.extent.Width, x = resource.Span(r.Offset.X, r.Extent.Width, level.Width)
 	s.extent.Height, y = resource.Span(r.Offset.Y, r.Extent.Height, level.Height)

@@ -18,20 +18,27 @@ import (
 type Frame struct {
 	gfx.Frame
 	e        *Engine
+	family   uint32 // of the command buffer
 	commands driver.Commands
 }
 
 // Begin opens a frame.
 func (e *Engine) Begin() *Frame {
 	e.t.Helper()
+	return e.BeginOn(e.Host().QueueFamily)
+}
+
+// BeginOn opens a frame that records for a queue family.
+func (e *Engine) BeginOn(family uint32) *Frame {
+	e.t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute) // to fail rather than hang
 	defer cancel()
-	return &Frame{Frame: Must(e.BeginFrame(ctx))(e.t), e: e}
+	return &Frame{Frame: Must(e.BeginFrame(ctx))(e.t), e: e, family: family}
 }
 
 func (f *Frame) cmd() vk.CommandBuffer {
 	if e := f.e; f.commands.Pool == 0 {
-		f.commands = Must(e.gpu.CreateCommands(e.Host().QueueFamily))(e.t)
+		f.commands = Must(e.gpu.CreateCommands(f.family))(e.t)
 		e.commands = append(e.commands, f.commands)
 		require.NoError(e.t, e.gpu.BeginCommands(f.commands))
 	}

@@ -65,6 +65,12 @@ var (
 	ErrCanceled    = frame.ErrCanceled
 )
 
+// IntentFor is [memory.IntentFor]: the intent and policy for the usage and memory property
+// flags that Vulkan tutorials pass.
+func IntentFor(usage vk.BufferUsage, flags vk.MemoryProperty) (memory.Intent, memory.Policy) {
+	return memory.IntentFor(usage, flags)
+}
+
 // Push copies a value, which must hold no Go pointers, into the frame's uniforms or
 // arena. The span is valid for that frame.
 func Push[T any](a Arena, value *T) (Span, error) { return bump.Push[Span](bump.Arena(a), value) }

@@ -92,6 +92,9 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 	if obj.handle == 0 || r.Alignment&(r.Alignment-1) != 0 {
 		return Allocation{}, fault.Invalid("%s has a null handle, or an alignment that is not a power of two", label(r.Name))
 	}
+	if r.AllocateNext != nil && r.MemoryTypes == 0 {
+		r.MemoryTypes = r.TypeBits // an import must name its type
+	}
 	return a.allocateAndBind(r, &binding{object: obj}, obj.needs(a.device))
 }
 
@@ -104,8 +107,15 @@ func (a *Allocator) allocateAndBind(r *Request, b *binding, needs driver.Require
 		if err = noMemoryType(r.Name); b.tags&tagOwned != 0 {
 			b.object.destroy(a.device)
 		}
-	} else if al, err = a.allocate(r, b); b.bindErr != nil {
-		err = fault.Driver("bind memory", b.bindErr)
+	} else if b.prefersDedicated || b.requiresDedicated {
+		al, err = a.allocateSlow(allocRequest{r, b})
+	} else {
+		al, err = a.allocate(r, b)
+	}
+	if b.bindErr != nil {
+		if err = fault.Driver("bind memory", b.bindErr); driver.SharingOf(r.AllocateNext).Imports() {
+			err = failedAfterImport("bind memory", b.bindErr)
+		}
 		_ = al.pool.free(al.handle, b.tags&tagManaged) // it was made just now
 	}
 	if err != nil {
@@ -127,33 +137,36 @@ func noMemoryType(name string) error {
 // padding. It does what allocateSlow would, in under half the time, which BenchmarkReplay and
 // BenchmarkCreateBuffer need. Whatever it is unsure of it leaves to allocateSlow.
 func (a *Allocator) allocate(r *Request, b *binding) (Allocation, error) {
-	t := tag(0)
-	if b != nil {
-		if t = b.tags; b.prefersDedicated || b.requiresDedicated {
-			return a.allocateSlow(allocRequest{r, b})
-		}
-	}
-	p := a.fastPool(r, t)
-	if p == nil {
+	if a.modes.Load() != 0 || !r.inRange(a.opts.DedicatedAbove) || r.hasPolicy() {
 		return a.leaveFastPath(r, b)
 	}
-	align := max(r.Alignment, p.minAlign)
-	if p.pads(r.Kind) {
-		if align = max(align, p.granularity); r.Size&(p.granularity-1) != 0 {
-			return a.leaveFastPath(r, b)
-		}
+	route := &a.fastRoutes[r.Intent%intents][r.Kind%kinds]
+	if route.typeBit == 0 || r.TypeBits != 0 && r.TypeBits&route.typeBit == 0 || r.Size&route.sizeMask != 0 {
+		return a.leaveFastPath(r, b)
 	}
-	if t |= makeTag(align, r.Kind); r.hasColumns() {
+	align := max(r.Alignment, route.minAlign)
+	t, c := makeTag(align, r.Kind), route.class
+	if r.hasColumns() {
 		t |= tagColumns
 	}
 	if r.Movable {
 		t |= tagMovable
 	}
+	if b != nil {
+		t |= b.tags
+	}
+	if t&(tagColumns|tagMovable) != 0 || a.shards.inUse.Load() {
+		c = a.classOf(r, t)
+	}
+	p := route.pools[c].Load()
+	if p == nil {
+		return a.leaveFastPath(r, b)
+	}
 
 	if !p.mu.TryLock() {
 		p.lockContended(r)
 	}
-	// A recording or a Close may have begun since fastPool looked.
+	// A recording or a Close may have begun since the first look.
 	got, ok := offset.Range{}, a.modes.Load() == 0
 	if ok {
 		got, ok = p.tlsf.Place(r.Size, align, offset.Fastest, uint16(t))
@@ -184,20 +197,29 @@ func (a *Allocator) leaveFastPath(r *Request, b *binding) (Allocation, error) {
 	return a.allocateSlow(allocRequest{r, b})
 }
 
-// fastPool returns the default pool that allocateSlow would try first, if the request is
-// valid and has no policy, nothing needs to see it, and the pool exists.
-func (a *Allocator) fastPool(r *Request, owner tag) *Pool {
-	if a.modes.Load() != 0 || r.Size-1 >= a.opts.DedicatedAbove || r.Size < a.opts.MinSize || r.Kind >= kinds || r.Intent >= intents ||
-		r.Alignment&(r.Alignment-1)|r.Alignment>>40 != 0 || r.ImageUsage&vk.ImageUsageTransientAttachment != 0 ||
-		r.affectsRanking() || r.Dedicated || r.Tight || r.Priority != 0 || r.Pool != nil || r.AllocateNext != nil {
-		return nil
-	}
-	for _, t := range a.rankings[r.Intent].list() {
-		if accepts(r.TypeBits, int(t)) {
-			return a.defaults[t][a.classOf(r, owner)].Load()
+// inRange reports whether a request is valid, but for its policy, and no larger than limit.
+func (r *Request) inRange(limit uint64) bool {
+	return r.Size-1 < limit && r.Kind < kinds && r.Intent < intents && r.Alignment&(r.Alignment-1)|r.Alignment>>40 == 0
+}
+
+// hasPolicy reports whether anything but its intent and kind may decide where a request goes.
+func (r *Request) hasPolicy() bool {
+	return r.affectsRanking() || r.Dedicated || r.Tight || r.Priority != 0 || r.Pool != nil || r.AllocateNext != nil ||
+		r.ImageUsage&renderTargetUsages != 0
+}
+
+// initFastRoutes leaves the routes empty if there is a MinSize, which pads requests.
+func (a *Allocator) initFastRoutes() {
+	for intent := range Intent(intents) {
+		types := a.rankings[intent].list()
+		for kind := Kind(0); kind < kinds && len(types) > 0 && a.opts.MinSize == 0; kind++ {
+			c := a.classOf(&Request{Intent: intent, Kind: kind}, 0)
+			size, align := a.newDefaultPool(int(types[0]), c).rangeFor(&Request{Size: 1, Kind: kind})
+			a.fastRoutes[intent][kind] = fastRoute{
+				typeBit: 1 << types[0], class: c, pools: &a.defaults[types[0]], minAlign: align, sizeMask: size - 1,
+			}
 		}
 	}
-	return nil
 }
 
 // bindAndUnlock binds a resource to a new range of a default pool. The caller holds p.mu.
@@ -205,16 +227,17 @@ func (p *Pool) bindAndUnlock(r offset.Range, t tag, b *binding) {
 	if t&tagOwned != 0 {
 		p.objects.set(r.Handle, b.object.handle)
 	}
-	m := p.mappingLocked(r)
+	region, at := r.Locate()
+	pg := p.pages[region]
 	// Only a plan could touch the range before its handle is returned, so a fixed one
 	// need not be marked busy.
 	if t&tagMovable == 0 {
 		p.mu.Unlock()
-		b.bind(p.a.device, m)
+		b.bind(p.a.device, pg, at, r.Size)
 		return
 	}
 	p.unlockForDriver(r.Handle, t)
-	b.bind(p.a.device, m)
+	b.bind(p.a.device, pg, at, r.Size)
 	p.relock(r.Handle, t)
 	p.mu.Unlock()
 }
@@ -226,7 +249,7 @@ const maxHostAlignment = 1 << 20
 // has none to give. The GPU cannot use that; [Info.Host] tells which it is.
 func (a *Allocator) AllocateOrHost(r Request) (Allocation, error) {
 	al, refused := a.allocate(&r, nil)
-	if refused == nil || !fault.Exhausted(refused) || r.Alignment > maxHostAlignment {
+	if refused == nil || !exhausted(refused) || driver.SharingOf(r.AllocateNext).Imports() || r.Alignment > maxHostAlignment {
 		return al, refused
 	}
 	al, err := a.host.grow(allocRequest{&r, new(binding)}, pageRequest{size: r.Size}, false, true)
@@ -269,10 +292,18 @@ func (a *Allocator) allocateRun(out []Allocation, requests []Request) int {
 	r := requests[0] // one address for all, so that they get one shard
 	q := allocRequest{&r, new(binding)}
 	poolOf := func() *Pool {
-		if p := r.Pool; p != nil && p.a == a && a.modes.Load() == 0 && r.check(a.opts.MaxSize) == nil && p.rejects(q) == "" {
+		switch p := r.Pool; {
+		case a.modes.Load() != 0:
+		case p != nil && p.a == a && r.check(a.opts.MaxSize) == nil && p.rejects(q) == "":
 			return p
+		case r.inRange(a.opts.DedicatedAbove) && !r.hasPolicy():
+			for _, t := range a.rankings[r.Intent].list() {
+				if r.accepts(int(t)) {
+					return a.defaults[t][a.classOf(&r, 0)].Load()
+				}
+			}
 		}
-		return a.fastPool(&r, 0)
+		return nil
 	}
 	p := poolOf()
 	if p == nil {

@@ -111,6 +111,9 @@ func (al Allocation) SetPinned(pinned bool) error {
 func (al Allocation) mapped(at, size uint64, how accessKind) (m mappedRange, err error) {
 	err = al.read(func(p *Pool, r offset.Range, t tag) error {
 		whole, total := p.mappingLocked(r), p.sizeOfLocked(r, t)
+		if size == vk.WholeSize && at <= total {
+			size = total - at
+		}
 		switch {
 		case whole.bytes == nil:
 			return fault.Invalid("%s is in memory that cannot be mapped: give it another intent, or use a transfer", label(p.names.get(r.Handle)))
@@ -126,7 +129,8 @@ func (al Allocation) mapped(at, size uint64, how accessKind) (m mappedRange, err
 
 // Map returns size bytes of the allocation, from an offset. There is nothing to
 // unmap: the slice is valid until the allocation is freed or moved. Call Flush
-// after writing to it and Invalidate before reading what the GPU wrote.
+// after writing to it and Invalidate before reading what the GPU wrote. In all three,
+// a size of vk.WholeSize means the rest of the allocation.
 func (al Allocation) Map(offset, size uint64) ([]byte, error) {
 	m, err := al.mapped(offset, size, accessNone)
 	return m.bytes, err

@@ -73,13 +73,17 @@ type Allocator struct {
 	device driver.Device
 	info   *driver.Info
 	opts   Options
+	// dedicatedTargetsAbove is Options.DedicatedAbove for render targets.
+	dedicatedTargetsAbove uint64
 
 	// rankings serves the requests whose policy does not affect the memory type.
 	rankings [intents]ranking
 	// defaults holds the allocator's own pools, by memory type and class.
 	defaults [][classes]atomic.Pointer[Pool]
-	host     *Pool // CPU memory, for AllocateOrHost
-	budget   budgetTracker
+	// fastRoutes holds what the fast path would otherwise work out for each request.
+	fastRoutes [intents][kinds]fastRoute
+	host       *Pool // CPU memory, for AllocateOrHost
+	budget     budgetTracker
 
 	// modes is zero unless something needs to see every request.
 	modes     atomic.Uint32
@@ -135,6 +139,7 @@ type Pool struct {
 	// A pool is destroyed once it takes no more allocations, and unregistered once its
 	// counters have been added to Allocator.retired.
 	destroyed, unregistered atomic.Bool
+	mapping                 atomic.Uint32 // a mappingRule
 	listed                  atomic.Uint32 // a bit for each work list that it is in now
 	nextIn                  [workLists]*Pool
 
@@ -150,9 +155,8 @@ type Pool struct {
 	retention
 	compaction
 
-	busy       int       // ranges for which a driver call is under way
 	growing    bool      // a goroutine is obtaining a page that others can use
-	driverDone sync.Cond // signals a change in either
+	driverDone sync.Cond // signals that it has, or that a range is no longer busy
 }
 
 // poolConfig is the part of a pool that never changes.
@@ -174,7 +178,33 @@ type poolConfig struct {
 	minPages, maxPages int
 	priority           float32
 	next               unsafe.Pointer
+	sharing            driver.Sharing // what next says
 	slots              *suballoc.Slots
+}
+
+// A mappingRule says whether a pool may keep a page that the driver could not map. It is
+// decided once, so that an allocation that needs a mapping is never placed or moved in such a page.
+type mappingRule uint32
+
+const (
+	mappingUndecided mappingRule = iota
+	mappingRequired
+	mappingOptional
+)
+
+// decideMapping gives the pool a rule unless it has one, and reports whether it has that one now.
+func (p *Pool) decideMapping(rule mappingRule) bool {
+	return p.mapping.Load() == uint32(rule) || p.mapping.CompareAndSwap(uint32(mappingUndecided), uint32(rule)) ||
+		p.mapping.Load() == uint32(rule)
+}
+
+// fastRoute leads from an intent and a kind to their first default pools.
+type fastRoute struct {
+	typeBit uint32 // of their memory type, or zero if there is none
+	class   class  // but for the flags, shard and priority of the request
+	pools   *[classes]atomic.Pointer[Pool]
+	// A range is aligned to at least minAlign, and its size must have no bit of sizeMask.
+	minAlign, sizeMask uint64
 }
 
 // retention is what a pool remembers to decide when its empty pages go back.
@@ -287,13 +317,13 @@ const (
 // changedLocked must follow every allocation and free.
 func (p *Pool) changedLocked() {
 	if p.listed.Load() != p.lists {
-		p.enlistAll(p.lists)
+		p.enlistAllLocked()
 	}
 }
 
-func (p *Pool) enlistAll(lists uint32) {
+func (p *Pool) enlistAllLocked() {
 	for list := range workList(workLists) {
-		if lists>>list&1 != 0 {
+		if p.lists>>list&1 != 0 {
 			p.enlist(list)
 		}
 	}

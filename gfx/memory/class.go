@@ -14,6 +14,7 @@ const (
 	classMovable class = 1 << iota // apart, so that nothing fixed keeps their pages from emptying
 	classManaged                   // moved by package gfx, and not by the engine's plans
 	classOptimal
+	classUnmapped      // takes what the CPU will not touch, once a page could not be mapped
 	classShardShift    = iota
 	classPriorityShift = classShardShift + shardBits
 

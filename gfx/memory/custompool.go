@@ -10,6 +10,7 @@ import (
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/suballoc"
 )
@@ -43,7 +44,8 @@ type PoolDesc struct {
 
 	// Priority is as in [Policy]; zero means 0.5.
 	Priority float32
-	// AllocateNext is a pNext chain for each page. It must outlive the pool.
+	// AllocateNext is a pNext chain for each page. It must outlive the pool. If it imports
+	// memory, the pool has that one page, whose size is PageSize.
 	AllocateNext unsafe.Pointer
 }
 
@@ -66,6 +68,12 @@ func (a *Allocator) NewPool(d PoolDesc) (*Pool, error) {
 	p.minAlign, p.priority = max(p.minAlign, d.Alignment), cmp.Or(d.Priority, p.priority)
 	if d.Kind != KindUnknown {
 		p.granularity = 1
+	}
+	if p.sharing = driver.SharingOf(d.AllocateNext); p.sharing.Imports() {
+		p.minPages, p.maxPages = 1, 1 // a handle can be imported only once
+	}
+	if d.Intent != Device || d.Required&hostProperties != 0 {
+		p.decideMapping(mappingRequired)
 	}
 	switch d.Algorithm {
 	case Buddy:

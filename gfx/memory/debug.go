@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/poison"
 	"example.com/vkframe/internal/lib/stack"
@@ -40,18 +41,21 @@ func (a *Allocator) Debug() Debug {
 }
 
 func (p *Pool) guards() bool {
-	return p.a.debugging()&debugGuards != 0 && p.slots == nil && p.mappable()
+	return p.a.debugging()&debugGuards != 0 && p.slots == nil && p.mappable() && p.sharing == driver.NotShared
 }
 
 // newHistory returns nil unless debugging is on.
-func (a *Allocator) newHistory() *history {
-	flags := a.debugging()
+func (p *Pool) newHistory(r *Request) *history {
+	flags := p.a.debugging()
 	if flags == 0 {
 		return nil
 	}
+	if p.sharing != driver.NotShared || driver.SharingOf(r.AllocateNext) != driver.NotShared {
+		flags &= debugTrack // patterns would overwrite the other side's bytes
+	}
 	h := &history{flags: flags}
 	if flags&debugTrack != 0 {
-		frame := a.frame.Load()
+		frame := p.a.frame.Load()
 		h.History = History{Stack: stack.Capture(), Frame: frame, Time: time.Now(), LastAccess: frame}
 	}
 	return h

@@ -19,7 +19,8 @@
 // The allocator gives back empty pages, collects what the GPU has finished with
 // (under package gfx), tries a smaller page, calls [Options].Evict, and goes on
 // to the next memory type. Then it returns an [*Error] with the heap's state.
-// [Allocator.Watch] warns before that point.
+// [Allocator.Watch] warns before that point. A heap that the driver has refused is
+// asked again with exponential back-off, and always before a request fails.
 //
 // # Concurrency
 //

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"errors"
 	"fmt"
 
 	"example.com/vkframe/gfx/vk"
@@ -69,3 +70,11 @@ func label(name string) string { return fault.Label(name, "allocation") }
 var errClosed = fault.New(ErrClosed, "the allocator cannot be used after Close")
 
 var errNeverMade = fault.Stale("the allocation is the zero value")
+
+// failedAfterImport is the error of a call that failed once the driver had taken an imported handle.
+func failedAfterImport(doing string, err error) error {
+	return fault.Stale("%s: %w; the import has used up its handle, so get a new one before trying again", doing, err)
+}
+
+// exhausted reports whether a failed request might succeed with more room, or in other memory.
+func exhausted(err error) bool { return fault.Exhausted(err) && !errors.Is(err, ErrStale) }

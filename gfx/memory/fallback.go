@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/stack"
 )
 
@@ -57,12 +56,8 @@ func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (All
 	var failure error
 	notAsked := make([]*Pool, 0, maxTypes)
 	for _, t := range k.list() {
-		p, err := a.defaultPool(int(t), a.classOf(q.Request, q.tags))
-		if err != nil {
-			return Allocation{}, first, err
-		}
-		al, err := p.allocateOrGrow(q, withinBudget)
-		if err == nil || !fault.Exhausted(err) {
+		al, p, err := a.tryType(int(t), q, withinBudget)
+		if err == nil || !exhausted(err) {
 			return al, p, err
 		}
 		if first == nil || errors.Is(err, ErrOverBudget) && !errors.Is(failure, ErrOverBudget) {
@@ -74,7 +69,7 @@ func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (All
 	}
 	for _, p := range notAsked {
 		al, err := p.askDriverAnyway(q, withinBudget)
-		if err == nil || !fault.Exhausted(err) {
+		if err == nil || !exhausted(err) {
 			return al, p, err
 		}
 		if p == first {
@@ -84,9 +79,34 @@ func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (All
 	return Allocation{}, first, failure
 }
 
+// tryType serves a request from a default pool of one memory type. Once a page could not be
+// mapped, what needs no mapping goes to a pool that keeps such pages.
+func (a *Allocator) tryType(memoryType int, q allocRequest, withinBudget bool) (Allocation, *Pool, error) {
+	c := a.classOf(q.Request, q.tags)
+	if a.defaults[memoryType][c|classUnmapped].Load() != nil && !q.needsMapping() {
+		c |= classUnmapped
+	}
+	for ; ; c |= classUnmapped {
+		p, err := a.defaultPool(memoryType, c)
+		if err != nil {
+			return Allocation{}, nil, err
+		}
+		if al, err := p.allocateOrGrow(q, withinBudget); !p.onlyMappingFailed(q, err) {
+			return al, p, err
+		}
+	}
+}
+
+// onlyMappingFailed reports whether a request to a default pool failed for a mapping that
+// it does not need.
+func (p *Pool) onlyMappingFailed(q allocRequest, err error) bool {
+	_, failed := err.(mapError) //nolint:errorlint // it is not wrapped yet
+	return failed && p.isDefault && !q.needsMapping() && exhausted(err)
+}
+
 // explain adds the state of a pool's heap to a failure to find memory.
 func (a *Allocator) explain(err error, p *Pool, r *Request) error {
-	if err == nil || !fault.Exhausted(err) {
+	if err == nil || !exhausted(err) {
 		return err
 	}
 	e := &Error{Name: r.Name, Size: r.Size, Heap: p.heap, Budget: a.budget.state(p.heap), Retiring: a.retiring(), Err: err}
@@ -236,12 +256,12 @@ func (f *fallback) inNewPage(q allocRequest, size uint64) bool {
 		want.size = p.leastPageSize(q, true)
 	}
 	f.got, f.err = p.grow(q, want, !f.dedicated, dedicated)
-	if _, refused := f.err.(allocateError); refused && plain && fault.Exhausted(f.err) { //nolint:errorlint // it is not wrapped yet
+	if _, refused := f.err.(allocateError); refused && plain && exhausted(f.err) { //nolint:errorlint // it is not wrapped yet
 		f.refusedSize, f.refusal = want.size, f.err
 	} else if f.err == nil && want.size >= f.refusedSize {
 		f.refusal = nil
 	}
-	return f.err == nil || !fault.Exhausted(f.err)
+	return f.err == nil || !exhausted(f.err) || p.onlyMappingFailed(q, f.err)
 }
 
 // retry follows a step that may have freed something.

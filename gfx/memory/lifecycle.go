@@ -23,6 +23,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 	info := device.Info()
 	opts.IdleFrames = cmp.Or(opts.IdleFrames, defaultIdleFrames)
 	opts.MaxSize = min(cmp.Or(opts.MaxSize, offset.MaxSize), offset.MaxSize, info.Limits.MaxAllocationSize)
+	dedicatedTargetsAbove := cmp.Or(opts.DedicatedAbove, defaultDedicatedTargetsAbove)
 	opts.DedicatedAbove = min(cmp.Or(opts.DedicatedAbove, defaultDedicatedAbove), opts.MaxSize)
 	opts.HostLimit = cmp.Or(opts.HostLimit, defaultHostLimit)
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
@@ -31,7 +32,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 	}
 
 	a := &Allocator{
-		device: device, info: info, opts: opts,
+		device: device, info: info, opts: opts, dedicatedTargetsAbove: dedicatedTargetsAbove,
 		defaults: make([][classes]atomic.Pointer[Pool], len(info.Types)),
 		retired:  make([]Counters, len(info.Types)),
 		callsEnd: make(chan struct{}, 1), closeEnd: make(chan struct{}),
@@ -40,6 +41,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 	for intent := range a.rankings {
 		a.rankings[intent] = rank(info, &Request{Intent: Intent(intent)})
 	}
+	a.initFastRoutes()
 	a.budget.init(device, &opts)
 	a.registry.Store(new([]*Pool))
 	a.defaultPools.Store(new([]*Pool))

@@ -54,6 +54,10 @@ func preferencesOf(r *Request, features vk.Features) preferences {
 		Dynamic:  {location: PreferDevice, access: SequentialWrite},
 		Readback: {location: PreferHost, access: RandomAccess},
 	}[r.Intent]
+	// A mapped buffer that is only copied to or from would waste the scarce mappable VRAM.
+	if r.Intent == Device && r.Required&hostProperties != 0 && r.BufferUsage != 0 && r.BufferUsage&^transferUsages == 0 {
+		w.location = PreferHost
+	}
 	if r.Prefer != 0 {
 		w.location = r.Prefer
 	}
@@ -112,7 +116,7 @@ func rank(info *driver.Info, r *Request) ranking {
 	var k ranking
 	var costs [maxTypes]int
 	for i, t := range info.Types {
-		if w.allows(t.Flags) && accepts(r.TypeBits, i) {
+		if w.allows(t.Flags) && r.accepts(i) {
 			costs[i] = w.cost(t.Flags, info.Heaps[t.Heap])
 			k.types[k.count] = uint8(i)
 			k.count++
@@ -120,8 +124,4 @@ func rank(info *driver.Info, r *Request) ranking {
 	}
 	slices.SortStableFunc(k.list(), func(a, b uint8) int { return costs[a] - costs[b] })
 	return k
-}
-
-func accepts(typeBits uint32, memoryType int) bool {
-	return typeBits == 0 || typeBits>>(memoryType&31)&1 != 0
 }

@@ -16,7 +16,8 @@ type Options struct {
 	// MaxSize is the largest request accepted. The device's limit also holds.
 	MaxSize uint64
 	// DedicatedAbove is the size above which a request gets memory of its own:
-	// 64 MiB by default.
+	// 64 MiB by default. For attachments and storage images the default is 1 MiB, so
+	// that resizing a window gives their memory straight back.
 	DedicatedAbove uint64
 	// Limits applies to each device-local heap. See also [Allocator.SetLimits].
 	Limits Limits
@@ -37,10 +38,11 @@ type Options struct {
 }
 
 const (
-	defaultIdleFrames     = 8
-	defaultDedicatedAbove = 64 << 20
-	defaultHostLimit      = 1 << 30
-	maxMinSize            = 1 << 30 // so that the padding of a range fits in 32 bits
+	defaultIdleFrames            = 8
+	defaultDedicatedAbove        = 64 << 20
+	defaultDedicatedTargetsAbove = 1 << 20
+	defaultHostLimit             = 1 << 30
+	maxMinSize                   = 1 << 30 // so that the padding of a range fits in 32 bits
 )
 
 // Limits is the engine's own policy for a heap. Zero means none.
@@ -61,7 +63,8 @@ type Debug struct {
 	// Guards puts known bytes after each mapped allocation that shares a page, and
 	// after each arena span. Free, Validate, Close and the end of a frame check them.
 	Guards bool
-	// Fill sets new mapped memory to 0xCD and retired mapped memory to 0xDD.
+	// Fill sets new mapped memory to 0xCD and retired mapped memory to 0xDD. Like Guards,
+	// it leaves imported and exported memory alone.
 	Fill bool
 }
 

@@ -32,10 +32,22 @@ func (p *Pool) obtainPage(want pageRequest, q allocRequest) (*page, error) {
 	return pg, nil
 }
 
-// allocateError is a failure of vkAllocateMemory itself.
-type allocateError struct{ error }
+// The failures of vkAllocateMemory and vkMapMemory themselves.
+type (
+	allocateError struct{ error }
+	mapError      struct{ error }
+)
 
 func (e allocateError) Unwrap() error { return e.error }
+func (e mapError) Unwrap() error      { return e.error }
+
+// mayStayUnmapped reports whether a page is of use though it could not be mapped.
+func (p *Pool) mayStayUnmapped(pg *page, q allocRequest) bool {
+	if pg.dedicated {
+		return !q.needsMapping()
+	}
+	return p.decideMapping(mappingOptional)
+}
 
 func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 	device := p.a.device
@@ -45,12 +57,18 @@ func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 		DeviceAddress: p.a.info.Features.BufferDeviceAddress && (p.isDefault || p.kind != KindImage),
 	}
 	name := p.name
+	if pg.dedicated && q.AllocateNext != nil {
+		info.Next = q.AllocateNext
+	}
+	sharing := driver.SharingOf(info.Next)
 	if pg.dedicated {
 		name = cmp.Or(q.Name, name)
-		info.Buffer, info.Image = q.object.split()
-		pg.exclusive = q.object.handle != 0
-		if q.AllocateNext != nil {
-			info.Next = q.AllocateNext
+		switch {
+		case sharing != driver.ImportedHostPointer:
+			info.Buffer, info.Image = q.object.split()
+			pg.exclusive = q.object.handle != 0
+		case q.requiresDedicated:
+			return fault.Invalid("%s requires dedicated memory, which a host pointer cannot be", label(q.Name))
 		}
 	}
 	memory, err := device.AllocateMemory(info)
@@ -58,10 +76,13 @@ func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 		return allocateError{fault.Driver("vkAllocateMemory", err)}
 	}
 	if p.mappable() {
-		if pg.bytes, err = device.MapMemory(memory, pg.size); err != nil {
-			device.FreeMemory(memory)
-			return fault.Driver("vkMapMemory", err)
+		pg.bytes, err = device.MapMemory(memory, pg.size)
+	}
+	if err != nil && !(fault.Exhausted(err) && p.mayStayUnmapped(pg, q)) {
+		if device.FreeMemory(memory); sharing.Imports() {
+			return failedAfterImport("vkMapMemory", err)
 		}
+		return mapError{fault.Driver("vkMapMemory", err)}
 	}
 	pg.memory = memory
 	if p.a.debugging()&debugTrack != 0 {

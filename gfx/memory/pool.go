@@ -87,7 +87,7 @@ func (p *Pool) allocate(q allocRequest) (Allocation, bool) {
 		p.enlist(upkeepList)
 		return Allocation{p, r.Handle}, ok
 	}
-	h := p.a.newHistory()
+	h := p.newHistory(q.Request)
 	if !p.mu.TryLock() {
 		p.lockContended(q.Request)
 	}
@@ -126,7 +126,7 @@ func (p *Pool) allocateLocked(q allocRequest, h *history) (Allocation, bool) {
 // grow serves a request from a new page. If mayShare is set it first looks for room again,
 // since another goroutine may have just added a page.
 func (p *Pool) grow(q allocRequest, want pageRequest, mayShare, dedicated bool) (al Allocation, err error) {
-	h := p.a.newHistory()
+	h := p.newHistory(q.Request)
 	// One goroutine obtains a page while the rest wait to use it, or to count it against
 	// MaxPages. Dedicated pages serve nobody else, so they are obtained side by side.
 	oneAtATime := !dedicated || p.maxPages != 0
@@ -186,7 +186,7 @@ func (p *Pool) allocateInNewPageLocked(pg *page, q allocRequest, h *history) (Al
 			return al, nil
 		}
 	} else {
-		t := q.tag(q.Size, max(q.Alignment, 1), h)
+		t := q.tag(pg.size, max(q.Alignment, 1), h)
 		if r, err := p.space.Occupy(region, uint16(t)); err == nil {
 			return p.initRangeLocked(r, t, q, h), nil
 		}
@@ -217,7 +217,7 @@ func (p *Pool) initRangeLocked(r offset.Range, t tag, q allocRequest, h *history
 	p.unlockForDriver(r.Handle, t)
 	m.poisonNew(q.Size, h)
 	if q.object.handle != 0 {
-		q.bind(p.a.device, m)
+		q.bind(p.a.device, m.page, m.at, r.Size)
 		p.a.nameObject(q.object, q.Name)
 	}
 	p.relock(r.Handle, t)
@@ -233,10 +233,12 @@ func (p *Pool) countLocked(size uint64, t tag) {
 	p.changedLocked()
 }
 
-// bind binds the object at the start of a range.
-func (b *binding) bind(device driver.Device, m mappedRange) {
-	b.placed, b.bytes = true, m.bytes
-	b.bindErr = b.object.bind(device, m.page.memory, m.at)
+// bind binds the object to a range of a page.
+func (b *binding) bind(device driver.Device, pg *page, at, size uint64) {
+	if b.placed = true; pg.bytes != nil {
+		b.bytes = pg.bytes[at : at+size]
+	}
+	b.bindErr = b.object.bind(device, pg.memory, at)
 }
 
 // hasRoom reports whether the pool's pages have room for a request.

@@ -58,7 +58,6 @@ func (p *Pool) findIdleLocked(h offset.Handle) (r offset.Range, t tag, ok bool) 
 // In a Slots pool its tag must already be one that rules out a free with no lock.
 func (p *Pool) unlockForDriver(h offset.Handle, t tag) {
 	p.setTagLocked(h, t|tagBusy)
-	p.busy++
 	p.mu.Unlock()
 }
 
@@ -66,7 +65,10 @@ func (p *Pool) unlockForDriver(h offset.Handle, t tag) {
 func (p *Pool) relock(h offset.Handle, t tag) {
 	p.mu.Lock()
 	p.setTagLocked(h, t)
-	p.busy--
+	p.endDriverCallLocked()
+}
+
+func (p *Pool) endDriverCallLocked() {
 	p.driverDone.Broadcast()
 	p.replanLocked() // a plan may have passed over the range
 }
@@ -158,8 +160,8 @@ func (p *Pool) shrinkColumnsLocked() {
 	p.objects.shrink()
 }
 
-// destroyObjectsLocked destroys the resources in a range, with the lock released. The range
-// becomes a placeholder, so that no driver sees two resources in one place.
+// destroyObjectsLocked destroys the resources in a range, with the lock released. The caller
+// then frees the range, which is a placeholder meanwhile, so that no two resources overlap.
 func (p *Pool) destroyObjectsLocked(h offset.Handle, t tag) {
 	owned, aliases := p.ownedLocked(h, t), []object(nil)
 	p.objects.clear(h)
@@ -167,15 +169,15 @@ func (p *Pool) destroyObjectsLocked(h offset.Handle, t tag) {
 		aliases = p.aliases[h.Index()]
 		delete(p.aliases, h.Index())
 	}
-	placeholder := t&^tagMovable | tagMoving
-	p.unlockForDriver(h, placeholder)
+	p.unlockForDriver(h, t&^tagMovable|tagMoving)
 	if t&tagOwned != 0 {
 		owned.destroy(p.a.device)
 	}
 	for _, alias := range aliases {
 		alias.destroy(p.a.device)
 	}
-	p.relock(h, placeholder)
+	p.mu.Lock()
+	p.endDriverCallLocked()
 }
 
 // countsLocked returns the pool's counters. A Slots pool keeps some with its slots.

@@ -91,6 +91,9 @@ type Policy struct {
 	// Required, Preferred and Forbidden choose among memory types. They add to
 	// what the intent asks for, and win over it.
 	Required, Preferred, Forbidden vk.MemoryProperty
+	// MemoryTypes, unless zero, has a bit for each memory type that may be used, as
+	// vkGetMemoryFdPropertiesKHR reports for an import.
+	MemoryTypes uint32
 	// Priority, up to 1, tells the driver what to keep in device memory the
 	// longest. It is rounded to twentieths. Zero takes a default by usage.
 	Priority float32
@@ -101,12 +104,15 @@ type Policy struct {
 	// AllocateNext is a pNext chain for vkAllocateMemory, such as for export. It
 	// makes the allocation dedicated, and must stay valid during the call. A
 	// VkMemoryAllocateFlagsInfo in it replaces the one that allows device addresses.
+	//
+	// An import tries one memory type. If it fails after the driver has taken the handle,
+	// the error matches [ErrStale]; after any other failure the handle is still the caller's.
 	AllocateNext unsafe.Pointer
 }
 
 // affectsRanking reports whether the policy affects the choice of memory type.
 func (p *Policy) affectsRanking() bool {
-	return uint32(p.Prefer)|uint32(p.Access)|uint32(p.Required|p.Preferred|p.Forbidden) != 0 || p.AllowTransfer
+	return uint32(p.Prefer)|uint32(p.Access)|uint32(p.Required|p.Preferred|p.Forbidden)|p.MemoryTypes != 0 || p.AllowTransfer
 }
 
 // Request asks for a range of memory.
@@ -187,6 +193,49 @@ func (r *Request) priority(large bool) int {
 }
 
 const priorities = 20
+
+// accepts reports whether the request's two masks allow a memory type.
+func (r *Request) accepts(memoryType int) bool {
+	return accepts(r.TypeBits, memoryType) && accepts(r.MemoryTypes, memoryType)
+}
+
+func accepts(typeBits uint32, memoryType int) bool {
+	return typeBits == 0 || typeBits>>(memoryType&31)&1 != 0
+}
+
+// needsMapping reports whether the CPU may touch the memory.
+func (r *Request) needsMapping() bool {
+	return (r.Intent != Device || r.Access != 0) && !r.AllowTransfer || r.Required&hostProperties != 0
+}
+
+const (
+	hostProperties = vk.MemoryPropertyHostVisible | vk.MemoryPropertyHostCoherent | vk.MemoryPropertyHostCached
+	transferUsages = vk.BufferUsageTransferSrc | vk.BufferUsageTransferDst
+	// Images with these usages tend to have the size of the window.
+	renderTargetUsages = vk.ImageUsageColorAttachment | vk.ImageUsageDepthStencilAttachment | vk.ImageUsageInputAttachment |
+		vk.ImageUsageTransientAttachment | vk.ImageUsageStorage
+)
+
+// IntentFor turns the usage and property flags that Vulkan tutorials pass to createBuffer
+// into an intent and a policy. Usage is zero for an image.
+//
+//	d.Intent, d.Policy = memory.IntentFor(d.Usage, vk.MemoryPropertyHostVisible|vk.MemoryPropertyHostCoherent)
+//
+// The policy requires only the flags that the caller's code may rely on, such as coherence.
+// Device-local and cached become preferences, so a full heap is no failure.
+func IntentFor(usage vk.BufferUsage, flags vk.MemoryProperty) (Intent, Policy) {
+	const preferences = vk.MemoryPropertyDeviceLocal | vk.MemoryPropertyHostCached | vk.MemoryPropertyLazilyAllocated
+	policy := Policy{Required: flags &^ (preferences | vk.MemoryPropertyHostVisible), Preferred: flags & vk.MemoryPropertyLazilyAllocated}
+	switch local := flags&vk.MemoryPropertyDeviceLocal != 0; {
+	case flags&hostProperties == 0:
+		return Device, policy
+	case flags&vk.MemoryPropertyHostCached != 0 || usage == vk.BufferUsageTransferDst && !local:
+		return Readback, policy
+	case usage&^transferUsages == 0 && !local:
+		return Upload, policy
+	}
+	return Dynamic, policy
+}
 
 // hasColumns reports whether the request has anything that is kept beside its range.
 func (r *Request) hasColumns() bool {

@@ -27,8 +27,11 @@ func TestMappingIsBoundsChecked(t *testing.T) {
 		assert.Equal(t, 100, cap(part))
 		copy(part, noise(2, 100))
 		require.NoError(t, al.Flush(300, 100))
+		rest, err := al.Map(300, vk.WholeSize)
+		require.NoError(t, errors.Join(err, al.Flush(300, vk.WholeSize), al.Invalidate(KiB, vk.WholeSize)))
+		assert.Len(t, rest, KiB-300)
 
-		for _, span := range [][2]uint64{{0, KiB + 1}, {KiB, 1}, {KiB + 1, 0}, {math.MaxUint64, 2}, {2, math.MaxUint64}} {
+		for _, span := range [][2]uint64{{0, KiB + 1}, {KiB, 1}, {KiB + 1, 0}, {math.MaxUint64, 2}, {2, math.MaxUint64 - 1}, {KiB + 1, vk.WholeSize}} {
 			_, err := al.Map(span[0], span[1])
 			assert.ErrorIs(t, err, memory.ErrInvalid)
 			assert.ErrorIs(t, al.Flush(span[0], span[1]), memory.ErrInvalid)

@@ -1,10 +1,15 @@
 package memory
 
 import (
+	"cmp"
 	"fmt"
+	"math"
+	"os"
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 )
 
@@ -54,24 +59,7 @@ func (a *Allocator) defaultPool(memoryType int, c class) (*Pool, error) {
 	if p := slot.Load(); p != nil {
 		return p, nil
 	}
-	p := newPool(a, memoryType)
-	p.isDefault, p.growth, p.name = true, a.opts.Growth, fmt.Sprintf("type %d", memoryType)
-	if c&classOptimal != 0 {
-		p.kind, p.name = KindImage, p.name+" images"
-	}
-	if c&classMovable != 0 {
-		p.name += " movable"
-	}
-	if c&classManaged != 0 {
-		p.name += " resources"
-	}
-	if shard := c >> classShardShift % maxShards; shard != 0 {
-		p.name += fmt.Sprintf(" shard %d", shard)
-	}
-	if a.info.Features.MemoryPriority {
-		p.priority = float32(c>>classPriorityShift) / priorities
-		p.name += fmt.Sprintf(" priority %.2f", p.priority)
-	}
+	p := a.newDefaultPool(memoryType, c)
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if other := slot.Load(); other != nil {
@@ -84,6 +72,34 @@ func (a *Allocator) defaultPool(memoryType int, c class) (*Pool, error) {
 	pools := append(*a.defaultPools.Load(), p)
 	a.defaultPools.Store(&pools)
 	return p, nil
+}
+
+func (a *Allocator) newDefaultPool(memoryType int, c class) *Pool {
+	p := newPool(a, memoryType)
+	p.isDefault, p.growth, p.name = true, a.opts.Growth, fmt.Sprintf("type %d", memoryType)
+	if c&classOptimal != 0 {
+		p.kind, p.name = KindImage, p.name+" images"
+	}
+	if c&classMovable != 0 {
+		p.name += " movable"
+	}
+	if c&classManaged != 0 {
+		p.name += " resources"
+	}
+	if c&classUnmapped != 0 {
+		p.name += " unmapped"
+		p.decideMapping(mappingOptional)
+	} else {
+		p.decideMapping(mappingRequired)
+	}
+	if shard := c >> classShardShift % maxShards; shard != 0 {
+		p.name += fmt.Sprintf(" shard %d", shard)
+	}
+	if a.info.Features.MemoryPriority {
+		p.priority = float32(c>>classPriorityShift) / priorities
+		p.name += fmt.Sprintf(" priority %.2f", p.priority)
+	}
+	return p
 }
 
 // customPool returns the pool that a request names or a rule gives it, or nil.
@@ -114,7 +130,7 @@ func (p *Pool) rejects(q allocRequest) string {
 	switch {
 	case p.destroyed.Load():
 		return "it was destroyed"
-	case !accepts(q.TypeBits, p.memoryType):
+	case !q.accepts(p.memoryType):
 		return "the resource cannot live in its memory type"
 	case p.flags&q.Required != q.Required || p.flags&q.Forbidden != 0 || q.needsMapping() && !p.mappable():
 		return "its memory type does not suit the request's intent or flags"
@@ -122,12 +138,10 @@ func (p *Pool) rejects(q allocRequest) string {
 		return "it was made for another kind of resource"
 	case q.object.image && q.Kind == KindUnknown && p.kind != KindUnknown && !p.isDefault:
 		return "it holds one kind of resource, so the request's Kind must give the image's tiling"
+	case q.needsMapping() && !p.decideMapping(mappingRequired):
+		return "it has pages that could not be mapped"
 	}
 	return ""
-}
-
-func (r *Request) needsMapping() bool {
-	return (r.Intent != Device || r.Access != 0) && !r.AllowTransfer
 }
 
 // checkPool is rejects as an error, for a pool that the engine chose.
@@ -157,10 +171,13 @@ func (a *Allocator) memoryTypes(r *Request) (k ranking, err error) {
 			}
 		}
 	}
+	if driver.SharingOf(r.AllocateNext).Imports() {
+		k.count = min(k.count, 1) // the handle belongs to one type
+	}
 	if k.count == 0 {
 		w := preferencesOf(r, a.info.Features)
 		err = fault.Invalid("%s: no memory type among bits %#x has %v and lacks %v; change the intent, or set AllowTransfer",
-			label(r.Name), r.TypeBits, w.required, w.forbidden)
+			label(r.Name), cmp.Or(r.TypeBits, math.MaxUint32)&cmp.Or(r.MemoryTypes, math.MaxUint32), w.required, w.forbidden)
 	}
 	return k, err
 }
@@ -182,13 +199,16 @@ func (a *Allocator) TypeFor(r Request) (int, error) {
 // getsOwnPage reports whether a request should get a dedicated page. Lazily allocated memory
 // is committed a whole page at a time, so sharing a page would defeat it.
 func (p *Pool) getsOwnPage(q allocRequest) bool {
-	preferred := q.Dedicated || q.prefersDedicated || q.Size > p.a.opts.DedicatedAbove || p.flags&vk.MemoryPropertyLazilyAllocated != 0
+	preferred := q.Dedicated || q.prefersDedicated || q.Size > p.a.opts.DedicatedAbove || p.flags&vk.MemoryPropertyLazilyAllocated != 0 ||
+		q.ImageUsage&renderTargetUsages != 0 && q.Size > p.a.dedicatedTargetsAbove
 	return q.needsOwnPage() || p.isDefault && preferred && p.a.budget.pagesToSpare()
 }
 
 // leastPageSize returns the smallest page that could hold a request.
 func (p *Pool) leastPageSize(q allocRequest, dedicated bool) uint64 {
 	switch {
+	case dedicated && driver.SharingOf(q.AllocateNext) == driver.ImportedHostPointer:
+		return arith.RoundUp(q.Size, uint64(os.Getpagesize())) // the driver takes whole pages
 	case dedicated:
 		return q.Size // Vulkan wants a dedicated allocation to be exact
 	case p.pageSize != 0:

@@ -27,7 +27,7 @@ type declaration struct{ cName, goName, body string }
 // knownTypes are the C types that need no declaration.
 func knownTypes(terms []*term) map[string]string {
 	known := map[string]string{
-		"char": "byte", "float": "float32", "size_t": "uintptr", "int32_t": "int32", "int64_t": "int64",
+		"char": "byte", "int": "int32", "float": "float32", "size_t": "uintptr", "int32_t": "int32", "int64_t": "int64",
 		"uint8_t": "uint8", "uint16_t": "uint16", "uint32_t": "uint32", "uint64_t": "uint64",
 		"VkBool32": "Bool", "VkDeviceSize": "uint64", "VkDeviceAddress": "uint64", "VkSampleMask": "uint32",
 		"VkExtent3D": "vk.Extent",

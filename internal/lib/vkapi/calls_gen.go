@@ -89,6 +89,8 @@ const (
 	vkGetDeviceQueue
 	vkGetFenceStatus
 	vkGetImageMemoryRequirements2
+	vkGetMemoryFdKHR
+	vkGetMemoryHostPointerPropertiesEXT
 	vkGetPhysicalDeviceFeatures2
 	vkGetPhysicalDeviceFormatProperties
 	vkGetPhysicalDeviceImageFormatProperties
@@ -193,6 +195,8 @@ var commands = [...]command{
 	vkGetDeviceQueue:                          {"vkGetDeviceQueue", "", deviceLevel, true},
 	vkGetFenceStatus:                          {"vkGetFenceStatus", "", deviceLevel, true},
 	vkGetImageMemoryRequirements2:             {"vkGetImageMemoryRequirements2", "vkGetImageMemoryRequirements2KHR", deviceLevel, true},
+	vkGetMemoryFdKHR:                          {"vkGetMemoryFdKHR", "", deviceLevel, false},
+	vkGetMemoryHostPointerPropertiesEXT:       {"vkGetMemoryHostPointerPropertiesEXT", "", deviceLevel, false},
 	vkGetPhysicalDeviceFeatures2:              {"vkGetPhysicalDeviceFeatures2", "vkGetPhysicalDeviceFeatures2KHR", instanceLevel, true},
 	vkGetPhysicalDeviceFormatProperties:       {"vkGetPhysicalDeviceFormatProperties", "", instanceLevel, true},
 	vkGetPhysicalDeviceImageFormatProperties:  {"vkGetPhysicalDeviceImageFormatProperties", "", instanceLevel, true},
@@ -606,6 +610,16 @@ func (c *Calls) GetFenceStatus(device vk.Device, fence vk.Fence) vk.Result {
 // GetImageMemoryRequirements2 calls vkGetImageMemoryRequirements2.
 func (c *Calls) GetImageMemoryRequirements2(device vk.Device, pInfo *ImageMemoryRequirementsInfo2, pMemoryRequirements *MemoryRequirements2) {
 	call4(c.procs[vkGetImageMemoryRequirements2], uintptr(device), uintptr(unsafe.Pointer(pInfo)), uintptr(unsafe.Pointer(pMemoryRequirements)), 0)
+}
+
+// GetMemoryFd calls vkGetMemoryFdKHR.
+func (c *Calls) GetMemoryFd(device vk.Device, pGetFdInfo *MemoryGetFdInfo, pFd *int32) vk.Result {
+	return vk.Result(call4(c.procs[vkGetMemoryFdKHR], uintptr(device), uintptr(unsafe.Pointer(pGetFdInfo)), uintptr(unsafe.Pointer(pFd)), 0))
+}
+
+// GetMemoryHostPointerProperties calls vkGetMemoryHostPointerPropertiesEXT.
+func (c *Calls) GetMemoryHostPointerProperties(device vk.Device, handleType ExternalMemoryHandleTypeFlags, pHostPointer unsafe.Pointer, pMemoryHostPointerProperties *MemoryHostPointerProperties) vk.Result {
+	return vk.Result(call4(c.procs[vkGetMemoryHostPointerPropertiesEXT], uintptr(device), uintptr(handleType), uintptr(pHostPointer), uintptr(unsafe.Pointer(pMemoryHostPointerProperties))))
 }
 
 // GetPhysicalDeviceFeatures2 calls vkGetPhysicalDeviceFeatures2.

@@ -372,6 +372,7 @@ const (
 	ExternalMemoryHandleTypeD3D11TextureKmt ExternalMemoryHandleTypeFlags = 0x10
 	ExternalMemoryHandleTypeD3D12Heap       ExternalMemoryHandleTypeFlags = 0x20
 	ExternalMemoryHandleTypeD3D12Resource   ExternalMemoryHandleTypeFlags = 0x40
+	ExternalMemoryHandleTypeHostAllocation  ExternalMemoryHandleTypeFlags = 0x80
 )
 
 // FenceCreateFlags is a VkFenceCreateFlagBits.
@@ -793,6 +794,8 @@ const (
 	StructureTypePhysicalDeviceProperties2                          StructureType = 1000059001
 	StructureTypePhysicalDeviceMemoryProperties2                    StructureType = 1000059006
 	StructureTypeExternalMemoryBufferCreateInfo                     StructureType = 1000072000
+	StructureTypeExternalMemoryImageCreateInfo                      StructureType = 1000072001
+	StructureTypeExportMemoryAllocateInfo                           StructureType = 1000072002
 	StructureTypePhysicalDeviceMaintenance3Properties               StructureType = 1000168000
 	StructureTypePhysicalDeviceSamplerYcbcrConversionFeatures       StructureType = 1000156004
 	StructureTypeImageFormatListCreateInfo                          StructureType = 1000147000
@@ -813,23 +816,32 @@ const (
 	StructureTypeSwapchainCreateInfo                                StructureType = 1000001000
 	StructureTypePresentInfo                                        StructureType = 1000001001
 	StructureTypeImageSwapchainCreateInfo                           StructureType = 1000060008
+	StructureTypeImportMemoryWIN32HandleInfo                        StructureType = 1000073000
+	StructureTypeImportMemoryFdInfo                                 StructureType = 1000074000
+	StructureTypeMemoryGetFdInfo                                    StructureType = 1000074002
 	StructureTypeDebugUtilsObjectNameInfo                           StructureType = 1000128000
 	StructureTypeDebugUtilsLabel                                    StructureType = 1000128002
 	StructureTypeDebugUtilsMessengerCallbackData                    StructureType = 1000128003
 	StructureTypeDebugUtilsMessengerCreateInfo                      StructureType = 1000128004
+	StructureTypeImportAndroidHardwareBufferInfoAndroid             StructureType = 1000129003
 	StructureTypePhysicalDeviceDescriptorHeapProperties             StructureType = 1000135008
 	StructureTypePhysicalDeviceAccelerationStructureFeatures        StructureType = 1000150013
 	StructureTypeAccelerationStructureCreateInfo                    StructureType = 1000150017
 	StructureTypePhysicalDeviceRayTracingPipelineFeatures           StructureType = 1000347000
 	StructureTypePhysicalDeviceRayTracingPipelineProperties         StructureType = 1000347001
 	StructureTypePhysicalDevicePortabilitySubsetFeatures            StructureType = 1000163000
+	StructureTypeImportMemoryHostPointerInfo                        StructureType = 1000178000
+	StructureTypeMemoryHostPointerProperties                        StructureType = 1000178001
 	StructureTypePhysicalDeviceMemoryBudgetProperties               StructureType = 1000237000
 	StructureTypePhysicalDeviceMemoryPriorityFeatures               StructureType = 1000238000
 	StructureTypeMemoryPriorityAllocateInfo                         StructureType = 1000238001
 	StructureTypeValidationFeatures                                 StructureType = 1000247000
+	StructureTypeExportMetalObjectCreateInfo                        StructureType = 1000311000
+	StructureTypeImportMetalBufferInfo                              StructureType = 1000311005
 	StructureTypePhysicalDeviceDescriptorBufferProperties           StructureType = 1000316000
 	StructureTypePhysicalDeviceDescriptorBufferFeatures             StructureType = 1000316002
 	StructureTypePhysicalDeviceAttachmentFeedbackLoopLayoutFeatures StructureType = 1000339000
+	StructureTypeImportMemoryMetalHandleInfo                        StructureType = 1000602000
 )
 
 // SubpassContents is a VkSubpassContents.

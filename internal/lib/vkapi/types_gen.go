@@ -379,6 +379,14 @@ type DeviceQueueCreateInfo struct {
 	PQueuePriorities *float32
 }
 
+// ExportMemoryAllocateInfo is a VkExportMemoryAllocateInfo.
+type ExportMemoryAllocateInfo struct {
+	_           structs.HostLayout
+	SType       StructureType
+	PNext       unsafe.Pointer
+	HandleTypes ExternalMemoryHandleTypeFlags
+}
+
 // ExtensionProperties is a VkExtensionProperties.
 type ExtensionProperties struct {
 	_             structs.HostLayout
@@ -395,6 +403,14 @@ type Extent2D struct {
 
 // ExternalMemoryBufferCreateInfo is a VkExternalMemoryBufferCreateInfo.
 type ExternalMemoryBufferCreateInfo struct {
+	_           structs.HostLayout
+	SType       StructureType
+	PNext       unsafe.Pointer
+	HandleTypes ExternalMemoryHandleTypeFlags
+}
+
+// ExternalMemoryImageCreateInfo is a VkExternalMemoryImageCreateInfo.
+type ExternalMemoryImageCreateInfo struct {
 	_           structs.HostLayout
 	SType       StructureType
 	PNext       unsafe.Pointer
@@ -584,6 +600,24 @@ type ImageViewCreateInfo struct {
 	SubresourceRange ImageSubresourceRange
 }
 
+// ImportMemoryFdInfo is a VkImportMemoryFdInfoKHR.
+type ImportMemoryFdInfo struct {
+	_          structs.HostLayout
+	SType      StructureType
+	PNext      unsafe.Pointer
+	HandleType ExternalMemoryHandleTypeFlags
+	Fd         int32
+}
+
+// ImportMemoryHostPointerInfo is a VkImportMemoryHostPointerInfoEXT.
+type ImportMemoryHostPointerInfo struct {
+	_            structs.HostLayout
+	SType        StructureType
+	PNext        unsafe.Pointer
+	HandleType   ExternalMemoryHandleTypeFlags
+	PHostPointer unsafe.Pointer
+}
+
 // InstanceCreateInfo is a VkInstanceCreateInfo.
 type InstanceCreateInfo struct {
 	_                       structs.HostLayout
@@ -661,11 +695,28 @@ type MemoryDedicatedRequirements struct {
 	RequiresDedicatedAllocation Bool
 }
 
+// MemoryGetFdInfo is a VkMemoryGetFdInfoKHR.
+type MemoryGetFdInfo struct {
+	_          structs.HostLayout
+	SType      StructureType
+	PNext      unsafe.Pointer
+	Memory     vk.DeviceMemory
+	HandleType ExternalMemoryHandleTypeFlags
+}
+
 // MemoryHeap is a VkMemoryHeap.
 type MemoryHeap struct {
 	_     structs.HostLayout
 	Size  uint64
 	Flags MemoryHeapFlags
+}
+
+// MemoryHostPointerProperties is a VkMemoryHostPointerPropertiesEXT.
+type MemoryHostPointerProperties struct {
+	_              structs.HostLayout
+	SType          StructureType
+	PNext          unsafe.Pointer
+	MemoryTypeBits uint32
 }
 
 // MemoryPriorityAllocateInfo is a VkMemoryPriorityAllocateInfoEXT.

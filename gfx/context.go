@@ -11,12 +11,12 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/staging"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/frames"
 	"example.com/vkframe/internal/lib/resource"
 	"example.com/vkframe/internal/lib/timeline"
 	"example.com/vkframe/internal/lib/transfer"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // Context is the library attached to one device. It is safe for concurrent use.
@@ -88,7 +88,7 @@ func Attach(host Host, opts Options) (*Context, error) {
 	if err != nil {
 		return nil, err
 	}
-	managed := door.Open(allocator)
+	managed := unexported.Get(allocator)
 	resources := resource.NewManager(loop.Timeline, allocator, managed)
 	_, badPlan := allocator.Plan(opts.Compaction) // there is nothing to move yet
 	arenas, badArenas := resources.ArenaConfig(opts.Buffers.RingSize, opts.Buffers.UniformRange, opts.Buffers.ArenaUsage)

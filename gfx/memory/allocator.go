@@ -8,12 +8,12 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/record"
 	"example.com/vkframe/internal/lib/stack"
 	"example.com/vkframe/internal/lib/suballoc"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // Data structures
@@ -60,7 +60,7 @@ import (
 //	pool            placing and freeing ranges in a pool
 //	route, fallback the general path: choosing a pool, and what to try when it is full
 //	allocate        the fast path, and the calls that allocate and free
-//	alias, custompool, plan, planner, evacuation   the rest of the API
+//	alias, lifetimes, custompool, plan, planner, evacuation   the rest of the API
 //	lifecycle, managed   New, NextFrame and Close, and what package gfx uses
 //
 // Creating a buffer goes createBuffer, newBuffer, allocateAndBind, allocate, and freeing it
@@ -118,7 +118,7 @@ type Allocator struct {
 	nextTombstone  int
 }
 
-type private = door.Door[managed]
+type private = unexported.Value[managed]
 
 // The bits of Allocator.modes.
 const (
@@ -275,6 +275,9 @@ func (a *Allocator) enter() error {
 	}
 	return nil
 }
+
+// enterEvenIfClosed is enter for a call that runs a callback but makes no driver call.
+func (a *Allocator) enterEvenIfClosed() { a.calls.Add(1) }
 
 func (a *Allocator) leave() {
 	if a.calls.Add(-1) == 0 && a.closed() {

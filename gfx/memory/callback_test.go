@@ -12,9 +12,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // hook is a logger and a trace writer that calls a function.
@@ -150,29 +151,25 @@ func TestCallbacksMayCallBackIn(t *testing.T) {
 	}, func(h *hooked) { require.NoError(t, h.Validate()) })
 }
 
-func TestCloseFromACallbackIsRefusedOrComplete(t *testing.T) {
-	refusals := 0
-	for target, calls := 1, 1; calls >= target-1; target++ {
-		var h *hooked
-		calls = 0
-		h = newHooked(t, func() {
-			if calls++; calls != target {
-				return
-			}
-			early := door.Open(h.Allocator).CheckClose()
-			if err := h.Close(); errors.Is(err, memory.ErrBusy) {
-				refusals++
-				assert.ErrorIs(t, early, memory.ErrBusy)
-				assert.NoError(t, h.Validate(), "nothing has changed")
-			} else {
-				assert.NoError(t, errors.Join(early, h.gpu.Close()), "the device may be destroyed")
-			}
-		})
-		for _, step := range h.steps() {
-			step()
-		}
+func TestCloseFromACallbackIsRefused(t *testing.T) {
+	eachCallback(t, func(h *hooked) {
+		assert.ErrorIs(t, unexported.Get(h.Allocator).CheckClose(), memory.ErrBusy)
+		assert.ErrorIs(t, h.Close(), memory.ErrBusy)
+	}, func(h *hooked) { require.NoError(t, h.Validate()) })
+}
+
+func TestAContextsAllocatorIsClosedOnlyWithIt(t *testing.T) {
+	g, err := gfx.Attach(gfxtest.New(t, gfxtest.Discrete()).Host(), gfx.Options{})
+	require.NoError(t, err)
+	for range 3 {
+		f, err := g.BeginFrame(t.Context())
+		require.NoError(t, err)
+		_, err = gfx.Push(f.Uniforms(), new(uint64))
+		require.NoError(t, errors.Join(err, f.Submit(gfx.Submission{})))
+		require.ErrorIs(t, g.Memory().Close(), memory.ErrInvalid)
 	}
-	assert.Greater(t, refusals, 30)
+	require.NoError(t, g.Close())
+	assert.ErrorIs(t, g.Memory().Close(), memory.ErrClosed)
 }
 
 func TestACallbackMayCloseAnotherAllocator(t *testing.T) {
@@ -220,7 +217,7 @@ func TestTheCollectorIsToldWhatIsShort(t *testing.T) {
 	cfg.Limits.MaxAllocationCount = 2
 	r := rigWith(t, cfg, pagesOf(64*MiB))
 	var heaps []int
-	door.Open(r.Allocator).SetCollector(func(heap int) { heaps = append(heaps, heap) }, noneRetiring)
+	unexported.Get(r.Allocator).SetCollector(func(heap int) { heaps = append(heaps, heap) }, noneRetiring)
 	r.getMany(2, plain(64*MiB))
 	_ = r.refused(memory.ErrOutOfMemory, plain(1))
 	assert.Equal(t, []int{0, -1, -1}, heaps)

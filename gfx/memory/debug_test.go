@@ -16,8 +16,8 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/stack"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // nextLine returns the position of the line after its caller's.
@@ -155,7 +155,7 @@ func TestHistory(t *testing.T) {
 	r.NextFrame()
 	require.NoError(t, errors.Join(al.Write(0, []byte{1}), al.Flush(0, 1), al.Read(0, []byte{1})))
 	r.NextFrame()
-	door.Open(r.Allocator).Touch(al, true)
+	unexported.Get(r.Allocator).Touch(al, true)
 	r.NextFrame()
 
 	all := r.Snapshot().Pages[0].Allocations

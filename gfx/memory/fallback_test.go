@@ -12,7 +12,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // twoHeaps has 64 MiB of VRAM, and as much mappable host memory.
@@ -40,7 +40,7 @@ func TestOutOfMemoryOrder(t *testing.T) {
 	}
 	r = rigWith(t, twoHeaps(), opts)
 	r.free(r.get(inPool(r.pool(memory.PoolDesc{PageSize: MiB}), 1)))
-	door.Open(r.Allocator).SetCollector(func(int) { note("collect") }, noneRetiring)
+	unexported.Get(r.Allocator).SetCollector(func(int) { note("collect") }, noneRetiring)
 	r.gpu.FailEvery(gfxtest.CallAllocateMemory, 1, 0)
 	last = r.gpu.Counts()
 
@@ -75,7 +75,7 @@ func TestEachStepIsEnoughAlone(t *testing.T) {
 	assert.Equal(t, 1, r.gpu.Counts().Frees, "an empty page went back")
 	assert.Less(t, r.page(r.get(plain(8*MiB))).Size, uint64(16*MiB), "a smaller page")
 
-	inside := door.Open(r.Allocator)
+	inside := unexported.Get(r.Allocator)
 	inside.SetCollector(func(int) { r.free(second) }, noneRetiring)
 	before := r.gpu.Counts()
 	r.get(plain(16 * MiB))

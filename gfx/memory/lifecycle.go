@@ -8,10 +8,10 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/stack"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // New returns an allocator for the engine's device. The host needs no queue.
@@ -37,7 +37,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 		retired:  make([]Counters, len(info.Types)),
 		callsEnd: make(chan struct{}, 1), closeEnd: make(chan struct{}),
 	}
-	a.private = door.To(managed{a})
+	a.private = unexported.New(managed{a})
 	for intent := range a.rankings {
 		a.rankings[intent] = rank(info, &Request{Intent: Intent(intent)})
 	}
@@ -87,8 +87,17 @@ func (a *Allocator) Trim() { a.trim(anyHeap) }
 //
 // Close first waits for the calls that other goroutines are making, another Close
 // included. From one of the allocator's callbacks it returns [ErrBusy] and does nothing.
+// The allocator of a gfx.Context is closed with that, and returns [ErrInvalid] here.
 // After any other result the device may be destroyed.
-func (a *Allocator) Close() error { return a.close() }
+func (a *Allocator) Close() error {
+	if a.collector.Load() != nil && !a.closed() {
+		return fault.Invalid("this allocator belongs to a gfx.Context, which still uses its memory: close that instead")
+	}
+	if err := a.checkClose(); err != nil {
+		return err
+	}
+	return a.close()
+}
 
 // checkClose refuses a Close that might wait for the very call that it was made from.
 func (a *Allocator) checkClose() error {
@@ -99,9 +108,6 @@ func (a *Allocator) checkClose() error {
 }
 
 func (a *Allocator) close() error {
-	if err := a.checkClose(); err != nil {
-		return err
-	}
 	a.mu.Lock()
 	already := a.closed()
 	a.setModesLocked(modeClosed, modeClosed)

@@ -15,7 +15,8 @@ type managed struct{ a *Allocator }
 func (m managed) Device() driver.Device { return m.a.device }
 func (m managed) Logger() *slog.Logger  { return m.a.opts.Logger }
 
-// SetCollector gives the allocator the two functions of a collector.
+// SetCollector gives the allocator the two functions of a collector. From then on it belongs
+// to a context, and only the managed Close closes it.
 func (m managed) SetCollector(collect func(heap int), retiring func() uint64) {
 	m.a.collector.Store(&collector{collect, retiring})
 }
@@ -98,5 +99,5 @@ func (managed) EndMove(p *Plan, i int) { releasePages(p.endMove(i, false, nil)..
 // CheckClose returns the ErrBusy that Close would, without closing.
 func (m managed) CheckClose() error { return m.a.checkClose() }
 
-// Close closes an allocator that a context owns.
+// Close closes an allocator that a context owns. Call CheckClose first.
 func (m managed) Close() error { return m.a.close() }

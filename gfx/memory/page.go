@@ -119,6 +119,12 @@ func freePages(pages ...*page) {
 const pageObtained, pageReleased = "page obtained", "page released"
 
 func logPages(event string, pages ...*page) {
+	if len(pages) == 0 {
+		return
+	}
+	a := pages[0].pool.a
+	a.enterEvenIfClosed()
+	defer a.leave()
 	for _, pg := range pages {
 		pg.pool.a.opts.Logger.LogAttrs(context.Background(), slog.LevelDebug, event,
 			slog.String("pool", pg.pool.name), slog.Uint64("page", pg.id), slog.Uint64("size", pg.size), slog.Bool("dedicated", pg.dedicated))

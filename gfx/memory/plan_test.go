@@ -12,7 +12,7 @@ import (
 
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 // planRig has one mappable heap, and pages of 1 MiB.
@@ -253,7 +253,7 @@ func TestPlanReturnsToWhatIsUnpinned(t *testing.T) {
 
 func TestPlanOwnersKeepToTheirOwn(t *testing.T) {
 	r := planRig(t)
-	pool, library := r.pool(memory.PoolDesc{PageSize: MiB}), door.Open(r.Allocator)
+	pool, library := r.pool(memory.PoolDesc{PageSize: MiB}), unexported.Get(r.Allocator)
 	ours := r.getMany(32, planRequest(64*KiB, pool))
 	var theirs []memory.Allocation
 	for range 32 {

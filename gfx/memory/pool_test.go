@@ -14,7 +14,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 func TestPoolLimits(t *testing.T) {
@@ -86,7 +86,7 @@ func TestManagedAllocationsAreTheLibrarysToFree(t *testing.T) {
 	d := memory.GeometryBuffer("mesh", KiB)
 	d.Pool = r.pool(memory.BufferPool("level"))
 	other := r.get(inPool(d.Pool, KiB))
-	inside := door.Open(r.Allocator)
+	inside := unexported.Get(r.Allocator)
 	_, managed, _, err := inside.CreateBuffer(d, false)
 	require.NoError(t, err)
 
@@ -246,7 +246,7 @@ func TestRulesRouteInOrder(t *testing.T) {
 	r.buffer(memory.GeometryBuffer("menu", 256))
 	r.buffer(memory.StagingBuffer("level/needs mapping", 256))
 	own := memory.GeometryBuffer("level/the library's", 256)
-	_, _, _, err := door.Open(r.Allocator).CreateBuffer(own, true)
+	_, _, _, err := unexported.Get(r.Allocator).CreateBuffer(own, true)
 	require.NoError(t, err)
 	assert.Equal(t, []int{1, 2, 1}, counts())
 

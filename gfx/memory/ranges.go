@@ -143,7 +143,7 @@ func (p *Pool) clearColumnsLocked(h offset.Handle) {
 // are left and many have been freed since the last time, which bounds its cost for each free.
 func (p *Pool) shrinkColumnsLocked() {
 	const leastChunks, sparse = 4, 16
-	chunks := max(len(p.names), len(p.userData), len(p.usages), len(p.padding), len(p.histories), len(p.objects))
+	chunks := max(len(p.names), len(p.userData), len(p.usages), len(p.padding), len(p.histories), len(p.lifetimes), len(p.objects))
 	few, c := uint64(chunks*chunk/sparse), &p.counts
 	if chunks < leastChunks || c.pages > 0 && (c.made-c.freed > few || c.freed-p.shrunkAt < few) {
 		return
@@ -157,6 +157,7 @@ func (p *Pool) shrinkColumnsLocked() {
 	p.usages.shrink()
 	p.padding.shrink()
 	p.histories.shrink()
+	p.lifetimes.shrink()
 	p.objects.shrink()
 }
 

@@ -13,8 +13,8 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/unexported"
 	"example.com/vkframe/internal/lib/vkapi"
 )
 
@@ -150,7 +150,7 @@ func TestMemoryForTheEnginesOwnResources(t *testing.T) {
 		buffer, _, err := r.device.CreateBuffer(driver.BufferInfo{Size: KiB, Usage: transfers})
 		require.NoError(t, err)
 		d := texture(16)
-		image, _, err := r.device.CreateImage(door.Open(r.Allocator).ImageInfo(d))
+		image, _, err := r.device.CreateImage(unexported.Get(r.Allocator).ImageInfo(d))
 		require.NoError(t, err)
 
 		for _, wrong := range []memory.Request{{Kind: memory.KindBuffer}, {Alignment: 3}, {Policy: memory.Policy{Pool: r.pool(memory.BufferPool(""))}}} {

@@ -12,8 +12,8 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/door"
 	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/lib/unexported"
 )
 
 const (
@@ -48,12 +48,12 @@ func rigOn(t *testing.T, host vk.Host, opts memory.Options) *rig {
 	t.Cleanup(func() {
 		if err := a.Validate(); !errors.Is(err, memory.ErrClosed) {
 			assert.NoError(t, err)
-			if err := a.Close(); !errors.Is(err, memory.ErrLeak) {
+			if err := unexported.Get(a).Close(); !errors.Is(err, memory.ErrLeak) {
 				assert.NoError(t, err)
 			}
 		}
 	})
-	return &rig{Allocator: a, t: t, host: host, device: door.Open(a).Device()}
+	return &rig{Allocator: a, t: t, host: host, device: unexported.Get(a).Device()}
 }
 
 func rigWith(t *testing.T, cfg gfxtest.Config, opts memory.Options) *rig {

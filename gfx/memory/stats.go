@@ -182,6 +182,8 @@ func (a *Allocator) Record(w io.Writer) (stop func() error, err error) {
 	}
 	detach := sync.OnceFunc(a.detachRecorder)
 	return func() error {
+		a.enterEvenIfClosed()
+		defer a.leave()
 		detach()
 		return rec.Stop()
 	}, nil

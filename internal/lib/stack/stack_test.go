@@ -16,7 +16,7 @@ func TestCaptureStartsAtTheCaller(t *testing.T) {
 
 func TestOnlyTheLibraryIsSkipped(t *testing.T) {
 	for function, want := range map[string]bool{
-		module + "gfx.Attach": true, module + "gfx/memory.New": true, module + "internal/lib/door.Open": true,
+		module + "gfx.Attach": true, module + "gfx/memory.New": true, module + "internal/lib/unexported.Open": true,
 		module + "demo/internal/render.New": false, "main.main": false,
 	} {
 		assert.Equal(t, want, inLibrary(runtime.Frame{Function: function, File: "x.go"}), function)

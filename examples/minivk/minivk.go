@@ -53,16 +53,29 @@ func New(host vk.Host) (*Commands, error) {
 // Record fills a slot's command buffer, which the GPU must have finished with. Later
 // copies, and the CPU, see what these wrote.
 func (c *Commands) Record(slot int, copies ...Copy) (vk.CommandBuffer, error) {
+	return c.RecordWith(slot, func(cmd vk.CommandBuffer) error {
+		c.Copy(cmd, copies...)
+		return nil
+	})
+}
+
+// RecordWith is Record for any commands.
+func (c *Commands) RecordWith(slot int, record func(vk.CommandBuffer) error) (vk.CommandBuffer, error) {
 	cmd := c.slots[slot]
 	if err := c.vk.beginCommandBuffer(cmd, &beginInfo{sType: typeBeginInfo}).Err(); err != nil {
 		return 0, err
 	}
+	err := record(cmd)
+	return cmd, errors.Join(err, c.vk.endCommandBuffer(cmd).Err())
+}
+
+// Copy records copies, and a barrier after them.
+func (c *Commands) Copy(cmd vk.CommandBuffer, copies ...Copy) {
 	for _, k := range copies {
 		c.vk.cmdCopyBuffer(cmd, k.From, k.To, 1, &[3]uint64{k.FromOffset, k.ToOffset, k.Size})
 	}
 	after := barrier{sType: typeBarrier, src: transferWrite, dst: transferRead | transferWrite | hostRead}
 	c.vk.cmdPipelineBarrier(cmd, vk.PipelineStageTransfer, vk.PipelineStageTransfer|vk.PipelineStageHost, 0, 1, &after, 0, nil, 0, nil)
-	return cmd, c.vk.endCommandBuffer(cmd).Err()
 }
 
 // QueueSubmit is vkQueueSubmit, with no fence.

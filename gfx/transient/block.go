@@ -1,0 +1,84 @@
+package transient
+
+import (
+	"fmt"
+	"sync/atomic"
+
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/vk"
+)
+
+// block is an allocation that resources share, within a set and between sets.
+type block struct {
+	allocation memory.Allocation
+	info       memory.Info
+	users      atomic.Int32 // sets that are not yet destroyed
+}
+
+// blockKey says which groups of different plans can use the same block.
+type blockKey struct {
+	memoryType int // the first choice
+	policy     memory.Policy
+	part       int // counts the blocks of what is too large for one
+}
+
+func (p *Pool) newBlock(r memory.Request) (*block, error) {
+	allocation, err := p.memory.Allocate(r)
+	if err != nil {
+		return nil, fmt.Errorf("allocate transient targets: %w", err)
+	}
+	b := &block{allocation: allocation}
+	b.users.Store(1)
+	b.info, err = allocation.Info() // fails only after Close, which has freed it
+	return b, err
+}
+
+// release drops one user of a block, which may be nil.
+func (b *block) release() {
+	if b != nil && b.users.Add(-1) == 0 {
+		_ = b.allocation.Free() // fails only after Close
+	}
+}
+
+func (b *block) holds(r *memory.Request) bool {
+	return b != nil && b.info.Size >= r.Size && r.TypeBits>>b.info.Type&1 != 0 && b.info.Offset%r.Alignment == 0
+}
+
+// oversized reports whether enough of a block is spare to be worth a new one.
+func oversized(size, wanted uint64) bool { return wanted < size/4*3 }
+
+// betterBlock returns a request for a block of the wanted size, if there is room for one
+// that would improve on b: in video memory where b is not, or else much smaller.
+func (p *Pool) betterBlock(b *block, g *group, wanted uint64) (memory.Request, bool) {
+	r := g.request
+	r.Size = wanted
+	if first := g.key.memoryType; p.info.Types[first].Flags&^b.info.Flags&vk.MemoryPropertyDeviceLocal != 0 {
+		if r.TypeBits = 1 << first; p.memory.Fits(r) {
+			return r, true
+		}
+	}
+	r.TypeBits = 1 << b.info.Type
+	return r, oversized(b.info.Size, wanted) && p.memory.Fits(r)
+}
+
+// offer is what the pool has for one group of a plan.
+type offer struct {
+	block  *block // or nil; the offer counts as one of its users
+	wanted uint64 // the size that would serve every plan that is to use it
+}
+
+// settle turns an offer into a block for a group, and reports whether the block is new.
+func (p *Pool) settle(o offer, g *group) (b *block, isNew bool, err error) {
+	if !o.block.holds(&g.request) {
+		o.block.release()
+		b, err = p.newBlock(g.request)
+		return b, true, err
+	}
+	if r, ok := p.betterBlock(o.block, g, o.wanted); ok {
+		if b, err := p.newBlock(r); err == nil {
+			o.block.release()
+			return b, true, nil
+		}
+	}
+	return o.block, false, nil
+}

@@ -10,6 +10,7 @@ import (
 	"example.com/vkframe/demo/internal/render"
 	"example.com/vkframe/demo/internal/window"
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/vkapi"
@@ -48,6 +49,7 @@ func openDevice(ctx context.Context, win *window.Window, asked options) (_ *devi
 		d.vulkan.Close()
 		return nil, err
 	}
+	d.gfx.Memory().SetDebug(memory.Debug{Fill: asked.poison})
 	if d.renderer, err = render.New(ctx, d.gfx, d.vulkan.Calls, asked.msaa); err != nil {
 		return nil, join(err, d.close())
 	}

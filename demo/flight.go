@@ -26,7 +26,7 @@ const (
 // flight is the frame loop.
 type flight struct {
 	*device
-	opts    options // keys change overlay and compact
+	opts    options // keys change some
 	scenery *scenery
 	overlay overlay.Overlay
 	stats   gfx.Stats
@@ -39,6 +39,7 @@ type flight struct {
 
 func newFlight(dev *device, opts options, pictures []string) *flight {
 	dev.gfx.SetCompaction(opts.compact)
+	dev.renderer.SetSharing(!opts.noSharing)
 	now := time.Now()
 	return &flight{device: dev, opts: opts, scenery: newScenery(dev.renderer, pictures), start: now, last: now}
 }
@@ -99,6 +100,13 @@ func (f *flight) obey(in window.Input) {
 	if in.ToggleOverlay {
 		f.opts.overlay = !f.opts.overlay
 	}
+	if in.ToggleBloom {
+		f.opts.noBloom = !f.opts.noBloom
+	}
+	if in.ToggleSharing {
+		f.opts.noSharing = !f.opts.noSharing
+		f.renderer.SetSharing(!f.opts.noSharing)
+	}
 	if in.ToggleCompaction {
 		f.opts.compact = !f.opts.compact
 		f.gfx.SetCompaction(f.opts.compact)
@@ -117,6 +125,7 @@ func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchai
 	if f.frames == 0 {
 		f.last = time.Now() // loading the first view is no part of a frame
 	}
+	scene.Bloom = !f.opts.noBloom
 	if scene.Overlay = nil; f.opts.overlay {
 		scene.Overlay = f.overlay.Layout(f.gfx.Memory().Snapshot(), size)
 	}

@@ -42,7 +42,7 @@ func TestPixelsDependOnlyOnTheNumberOfFrames(t *testing.T) {
 	dir := t.TempDir()
 	// The flight is long enough for new tiles to take the memory of old ones.
 	said := start(t, dir, []string{acrossSubmissions}, small("-overlay=false -frames 20 -validate -out a.png")...).ends(0)
-	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 20 -compact=false -out b.png")...).ends(0)
+	start(t, dir, append(plainDriver(), "GOMAXPROCS=1"), small("-overlay=false -frames 20 -compact=false -share=false -out b.png")...).ends(0)
 	start(t, dir, nil, small("-overlay=false -frames 1 -out first.png")...).ends(0)
 
 	a := readPicture(t, dir, "a.png")
@@ -54,6 +54,17 @@ func TestPixelsDependOnlyOnTheNumberOfFrames(t *testing.T) {
 	objects, err := strconv.Atoi(match[1])
 	require.NoError(t, err)
 	assert.GreaterOrEqual(t, objects, 2000)
+}
+
+func TestSharingTargetsLeavesThePixelsAlone(t *testing.T) {
+	dir := t.TempDir()
+	fly := func(flags string) *image.RGBA {
+		start(t, dir, []string{acrossSubmissions}, small("-overlay=false -frames 2 -msaa -out a.png "+flags)...).ends(0)
+		return readPicture(t, dir, "a.png")
+	}
+	apart := fly("-share=false")
+	assert.Zero(t, differing(t, apart, fly("-poison -validate")), "poison would show a wrong lifetime")
+	assert.Greater(t, differing(t, apart, fly("-bloom=false")), 96*54/10)
 }
 
 func TestOutputsAreWrittenAndGfxmemReadsThem(t *testing.T) {
@@ -69,6 +80,7 @@ func TestOutputsAreWrittenAndGfxmemReadsThem(t *testing.T) {
 	page, err := os.ReadFile(filepath.Join(dir, "a.html"))
 	require.NoError(t, err)
 	assert.True(t, bytes.Contains(page, []byte("texture of tile")))
+	assert.True(t, bytes.Contains(page, []byte(`"name":"highlights"`)), "a target that shares memory")
 }
 
 func TestAValidationMessageFails(t *testing.T) {

@@ -23,6 +23,7 @@ type options struct {
 	size                        image.Point
 	headless, overlay, validate bool
 	compact, msaa               bool
+	noBloom, noSharing, poison  bool
 	textures, http              string
 	out, dump, trace            string
 }
@@ -36,6 +37,9 @@ func (o *options) flags() *flag.FlagSet {
 	f.BoolVar(&o.headless, "headless", false, "open no window")
 	f.BoolVar(&o.overlay, "overlay", true, "show the memory overlay")
 	f.BoolVar(&o.compact, "compact", true, "move assets to empty pages")
+	f.BoolFunc("bloom", "add a glow and shafts of sunlight (default true)", setOpposite(&o.noBloom))
+	f.BoolFunc("share", "let render targets share memory (default true)", setOpposite(&o.noSharing))
+	f.BoolVar(&o.poison, "poison", false, "fill memory with a pattern as it changes hands")
 	f.BoolVar(&o.msaa, "msaa", false, "smooth edges with 4 samples a pixel")
 	f.BoolVar(&o.validate, "validate", false, "use the validation layer, and fail on any message")
 	f.Func("http", "serve a live view of memory at `ADDR`; \":6060\" is on loopback", o.setHTTP)
@@ -49,7 +53,7 @@ func (o *options) flags() *flag.FlagSet {
 func usage() string {
 	var b strings.Builder
 	b.WriteString("Usage: demo [flags]\n\nFly over a streamed world, and watch its GPU memory.\n\n")
-	b.WriteString("Keys: C toggles compaction, O toggles the overlay, Esc quits.\n\nFlags:\n")
+	b.WriteString("Keys: B toggles bloom, C compaction, O the overlay and S sharing. Esc quits.\n\nFlags:\n")
 	f := new(options).flags()
 	f.SetOutput(&b)
 	f.PrintDefaults()
@@ -107,6 +111,17 @@ func (o *options) setHTTP(s string) error {
 	}
 	o.http = net.JoinHostPort(host, port)
 	return nil
+}
+
+func setOpposite(to *bool) func(string) error {
+	return func(s string) error {
+		on, err := strconv.ParseBool(s)
+		if err != nil {
+			return errors.New("want true or false")
+		}
+		*to = !on
+		return nil
+	}
 }
 
 func setPath(to *string) func(string) error {

@@ -22,6 +22,7 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"-out=":                        "the path is empty",
 		"-out a -dump ./a":             `cannot both be "./a"`,
 		"-overlay false":               `unexpected argument "false"`,
+		"-share=maybe":                 "true or false",
 		"-fly":                         "not defined: -fly",
 	} {
 		t.Run(args, func(t *testing.T) {

@@ -143,7 +143,9 @@ func TestKeysMinimisingAndMovesLeaveThePixelsAlone(t *testing.T) {
 		assert.Zero(t, f.stats.Memory.Total.MovedBytes)
 		in.ToggleCompaction = true
 	})
-	then(12, idle)
+	then(2, func(in *window.Input) { in.ToggleBloom = true })
+	then(3, func(in *window.Input) { in.ToggleSharing = true })
+	then(7, idle)
 	require.NoError(t, f.inWindow(t.Context(), s))
 
 	assert.NotZero(t, f.stats.Memory.Total.MovedBytes)

@@ -10,6 +10,9 @@ import (
 
 //go:generate glslangValidator --quiet -V -g0 -o spv/balloon.frag.spv balloon.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/balloon.vert.spv balloon.vert
+//go:generate glslangValidator --quiet -V -g0 -o spv/downsample.frag.spv downsample.frag
+//go:generate glslangValidator --quiet -V -g0 -o spv/glow.frag.spv glow.frag
+//go:generate glslangValidator --quiet -V -g0 -o spv/highlights.frag.spv highlights.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/land.frag.spv land.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/land.vert.spv land.vert
 //go:generate glslangValidator --quiet -V -g0 -o spv/overlay.frag.spv overlay.frag
@@ -18,10 +21,13 @@ import (
 //go:generate glslangValidator --quiet -V -g0 -o spv/particle.vert.spv particle.vert
 //go:generate glslangValidator --quiet -V -g0 -o spv/picture.frag.spv picture.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/picture.vert.spv picture.vert
+//go:generate glslangValidator --quiet -V -g0 -o spv/screen.vert.spv screen.vert
+//go:generate glslangValidator --quiet -V -g0 -o spv/shafts.frag.spv shafts.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/sky.frag.spv sky.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/sky.vert.spv sky.vert
 //go:generate glslangValidator --quiet -V -g0 -o spv/tree.frag.spv tree.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/tree.vert.spv tree.vert
+//go:generate glslangValidator --quiet -V -g0 -o spv/upsample.frag.spv upsample.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/water.frag.spv water.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/water.vert.spv water.vert
 

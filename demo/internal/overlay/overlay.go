@@ -68,14 +68,17 @@ func (o *Overlay) Layout(snapshot *memory.Snapshot, size image.Point) []Quad {
 	if n := len(o.samples); n > 0 {
 		now = o.samples[n-1]
 	}
-	panels := [...]func(){
+	panels := []func(){
 		func() { o.frame(now) },
 		func() { o.compaction(now) },
 		func() { o.pageMap(snapshot.Pages) },
+		func() { o.sharing(snapshot) },
 	}
-	// The panels stand in the bottom left corner, in as few rows as fit.
+	// The panels stand in the bottom left corner, in as few rows as they can. Those that
+	// do not fit are left out.
 	const across, down = width + 2*padding + gap, height + 2*padding + gap
 	columns := max(1, (size.X-gap)/across)
+	panels = panels[:min(len(panels), columns*max(1, (size.Y-gap)/down))]
 	top := max(gap, size.Y-down*((len(panels)+columns-1)/columns))
 	o.quads = o.quads[:0]
 	for i, draw := range panels {

@@ -11,6 +11,18 @@ import (
 	"example.com/vkframe/gfx/memory"
 )
 
+func TestTheBytesSavedAreShown(t *testing.T) {
+	snapshot := memory.Snapshot{
+		Pages:   []memory.PageSnapshot{{Size: 3 << 20, Allocations: []memory.AllocationSnapshot{{ID: 1, Size: 3 << 20}}}},
+		Aliases: map[uint64][]memory.Alias{1: {{Size: 3 << 20}, {Size: 2 << 20, First: 1, Last: 1}}},
+	}
+	var text []rune
+	for _, q := range new(Overlay).Layout(&snapshot, image.Pt(1280, 720)) {
+		text = append(text, firstGlyph+rune(q.Glyph[0]*glyphs+0.25))
+	}
+	require.Contains(t, string(text), "5.0MiBin3.0MiBsavedbysharing[S]2.0MiB")
+}
+
 func TestEverythingStaysInThePicture(t *testing.T) {
 	var o Overlay
 	var snapshot memory.Snapshot

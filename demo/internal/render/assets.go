@@ -2,7 +2,6 @@ package render
 
 import (
 	"context"
-	"fmt"
 	"image"
 	"slices"
 	"unsafe"
@@ -37,26 +36,16 @@ func (u upload) Wait(ctx context.Context) error {
 	return nil
 }
 
-// Texture is an image with its view and descriptor set, which follow the image
-// when compaction moves it.
+// Texture is an image with a descriptor set.
 type Texture struct {
 	upload
 	r       *Renderer
-	desc    gfx.ImageDesc
+	size    image.Point
 	image   *gfx.Image
-	sampler vkapi.Sampler // null if it is never sampled
+	sampler vkapi.Sampler
 
-	version uint64 // of the image, when view and set were made
-	view    vk.ImageView
 	set     vkapi.DescriptorSet
-}
-
-func (r *Renderer) newImage(desc gfx.ImageDesc, sampler vkapi.Sampler) (*Texture, error) {
-	img, err := r.g.NewImage(desc)
-	if err != nil {
-		return nil, err
-	}
-	return &Texture{r: r, desc: img.Desc(), image: img, sampler: sampler}, nil
+	version uint64 // of the image, when set was written
 }
 
 // newTexture streams texels that are data, to be copied as they are.
@@ -72,13 +61,14 @@ func (r *Renderer) NewPicture(ctx context.Context, name string, img image.Image)
 func (r *Renderer) streamTexture(
 	ctx context.Context, name string, format vk.Format, size image.Point, from gfx.Source, sampler vkapi.Sampler,
 ) (*Texture, error) {
-	t, err := r.newImage(gfx.ImageDesc{
+	img, err := r.g.NewImage(gfx.ImageDesc{
 		Name: name, Format: format, Usage: vk.ImageUsageSampled, Movable: true,
 		Width: uint32(size.X), Height: uint32(size.Y), Levels: memory.AllLevels,
-	}, sampler)
+	})
 	if err != nil {
 		return nil, err
 	}
+	t := &Texture{r: r, size: size, image: img, sampler: sampler}
 	ticket, err := r.g.StreamImage(ctx, gfx.ImageUpload{To: t.image, From: from, GenerateMips: true})
 	if err != nil {
 		t.Release()
@@ -88,44 +78,26 @@ func (r *Renderer) streamTexture(
 	return t, nil
 }
 
-// refresh makes the view and the set, unless they are of the image as it is now.
-func (t *Texture) refresh() error {
-	if t.view != 0 && t.version == t.image.Version() {
-		return nil
+// descriptorSet returns a set for the image as it is now. The library renews the view, so
+// writing the set again is all that a move costs.
+func (t *Texture) descriptorSet() (vkapi.DescriptorSet, error) {
+	if version := t.image.Version(); t.set == 0 || t.version != version {
+		view, err := t.image.View(gfx.ViewDesc{})
+		if err != nil {
+			return 0, err
+		}
+		t.r.retireSet(t.set)
+		t.set, err = t.r.newImageSet(view, t.sampler)
+		t.version = version
+		return t.set, err
 	}
-	t.retireViews()
-	aspect := vk.ImageAspectColor
-	if t.desc.Format == depthFormat {
-		aspect = vk.ImageAspectDepth
-	}
-	err := t.r.api.CreateImageView(t.r.host.Device, &vkapi.ImageViewCreateInfo{
-		SType: vkapi.StructureTypeImageViewCreateInfo,
-		Image: t.image.Handle(), ViewType: vk.ImageViewType2D, Format: t.desc.Format,
-		SubresourceRange: vkapi.ImageSubresourceRange{AspectMask: aspect, LevelCount: t.desc.Levels, LayerCount: 1},
-	}, &t.view).Err()
-	if err != nil {
-		t.view = 0
-		return fmt.Errorf("create a view of %q: %w", t.desc.Name, err)
-	}
-	t.version = t.image.Version()
-	if t.sampler != 0 {
-		t.set, err = t.r.newImageSet(t.view, t.sampler)
-	}
-	return err
-}
-
-func (t *Texture) retireViews() {
-	t.r.retireSet(t.set)
-	if view := t.view; view != 0 {
-		t.r.later(func() { t.r.api.DestroyImageView(t.r.host.Device, view) })
-	}
-	t.view, t.set = 0, 0
+	return t.set, nil
 }
 
 // Release gives up the texture, which may be nil. Frames in flight keep it alive.
 func (t *Texture) Release() {
 	if t != nil {
-		t.retireViews()
+		t.r.retireSet(t.set)
 		t.r.note(t.image.Release())
 	}
 }

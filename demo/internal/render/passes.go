@@ -1,65 +1,15 @@
 package render
 
 import (
-	"fmt"
-	"unsafe"
-
-	"example.com/vkframe/demo/internal/overlay"
-	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
-	"example.com/vkframe/shaders"
 )
 
 const (
 	colourFormat = vk.FormatR8G8B8A8Unorm
 	depthFormat  = vk.FormatD32Sfloat
+	bloomFormat  = vk.FormatR16G16B16A16Sfloat
 )
-
-// material is a pair of shaders and the state that goes with them.
-type material int
-
-const (
-	landMaterial material = iota
-	treeMaterial
-	balloonMaterial
-	pictureMaterial
-	skyMaterial
-	waterMaterial // this and the rest are not reflected
-	particleMaterial
-	overlayMaterial
-	materials
-)
-
-type materialState struct {
-	shader                             string
-	input                              vertexInput
-	cull, testDepth, writeDepth, blend bool
-}
-
-type vertexInput struct {
-	stride  uintptr
-	rate    vkapi.VertexInputRate
-	formats []vk.Format // of attributes that follow each other with no gap
-}
-
-func (m material) state() materialState {
-	const vec3, vec4, bytes = vk.FormatR32G32B32Sfloat, vk.FormatR32G32B32A32Sfloat, vk.FormatR8G8B8A8Unorm
-	position := vertexInput{unsafe.Sizeof(world.Vertex{}), vkapi.VertexInputRateVertex, []vk.Format{vec3}}
-	painted := vertexInput{position.stride, position.rate, []vk.Format{vec3, bytes, bytes}}
-	particle := vertexInput{unsafe.Sizeof(world.Particle{}), vkapi.VertexInputRateInstance, []vk.Format{vec4, vec4}}
-	quad := vertexInput{unsafe.Sizeof(overlay.Quad{}), vkapi.VertexInputRateInstance, []vk.Format{vec4, vec4, bytes}}
-	return [materials]materialState{
-		landMaterial:     {shader: "land", input: position, cull: true, testDepth: true, writeDepth: true},
-		treeMaterial:     {shader: "tree", testDepth: true, writeDepth: true},
-		balloonMaterial:  {shader: "balloon", input: painted, testDepth: true, writeDepth: true},
-		pictureMaterial:  {shader: "picture", testDepth: true, writeDepth: true},
-		skyMaterial:      {shader: "sky", testDepth: true},
-		waterMaterial:    {shader: "water", input: position, testDepth: true, writeDepth: true, blend: true},
-		particleMaterial: {shader: "particle", input: particle, testDepth: true, blend: true},
-		overlayMaterial:  {shader: "overlay", input: quad, blend: true},
-	}[m]
-}
 
 // pass is a render pass and its pipelines.
 type pass struct {
@@ -68,162 +18,83 @@ type pass struct {
 	pipelines [materials]vkapi.Pipeline
 }
 
+// passDesc describes a pass. Its attachments are the result, the depth if it has one, and
+// the colour samples if it is multisampled.
+type passDesc struct {
+	format        vk.Format
+	load          vkapi.AttachmentLoadOp
+	before, after vk.ImageLayout // of the result
+	depth         bool
+	samples       vkapi.SampleCountFlags
+	first, last   material
+}
+
 func (r *Renderer) makePasses(multisample bool) (err error) {
 	samples := vkapi.SampleCount1
 	if multisample {
 		samples = vkapi.SampleCount4 // every device has it
 	}
-	r.mirrorPass, err = r.makePass(vkapi.SampleCount1, vk.ImageLayoutShaderReadOnly, waterMaterial)
-	if err == nil {
-		r.mainPass, err = r.makePass(samples, vk.ImageLayoutTransferSrc, materials)
+	const target, sampled = vk.ImageLayoutColorAttachment, vk.ImageLayoutShaderReadOnly
+	for p, d := range map[*pass]passDesc{
+		&r.mirrorPass: {colourFormat, vkapi.AttachmentLoadOpClear, target, sampled, true, vkapi.SampleCount1, landMaterial, skyMaterial},
+		&r.mainPass:   {colourFormat, vkapi.AttachmentLoadOpClear, vk.ImageLayoutUndefined, sampled, true, samples, landMaterial, particleMaterial},
+		&r.filterPass: {bloomFormat, vkapi.AttachmentLoadOpDontCare, target, sampled, false, vkapi.SampleCount1, highlightsMaterial, shaftsMaterial},
+		&r.finalPass:  {colourFormat, vkapi.AttachmentLoadOpLoad, sampled, vk.ImageLayoutTransferSrc, false, vkapi.SampleCount1, glowMaterial, overlayMaterial},
+	} {
+		if *p, err = r.makePass(d); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
-// makePass makes a pass with the materials before end. Its attachments are the
-// result, the depth and, if it is multisampled, the colour samples.
-func (r *Renderer) makePass(samples vkapi.SampleCountFlags, result vk.ImageLayout, end material) (p pass, err error) {
+func (r *Renderer) makePass(d passDesc) (p pass, err error) {
+	// A transient target comes in the layout that it is drawn in.
 	scratch := func(format vk.Format, layout vk.ImageLayout) vkapi.AttachmentDescription {
 		return vkapi.AttachmentDescription{
-			Format: format, Samples: samples, FinalLayout: layout,
+			Format: format, Samples: d.samples, InitialLayout: layout, FinalLayout: layout,
 			LoadOp: vkapi.AttachmentLoadOpClear, StoreOp: vkapi.AttachmentStoreOpDontCare,
 			StencilLoadOp: vkapi.AttachmentLoadOpDontCare, StencilStoreOp: vkapi.AttachmentStoreOpDontCare,
 		}
 	}
-	attachments := []vkapi.AttachmentDescription{
-		scratch(colourFormat, vk.ImageLayoutColorAttachment),
-		scratch(depthFormat, vk.ImageLayoutDepthStencilAttachment),
-	}
+	result := scratch(d.format, d.before)
+	result.Samples, result.LoadOp, result.StoreOp, result.FinalLayout = vkapi.SampleCount1, d.load, vkapi.AttachmentStoreOpStore, d.after
+	attachments := []vkapi.AttachmentDescription{result}
 	subpass := vkapi.SubpassDescription{
-		ColorAttachmentCount:    1,
-		PColorAttachments:       &vkapi.AttachmentReference{Attachment: 0, Layout: vk.ImageLayoutColorAttachment},
-		PDepthStencilAttachment: &vkapi.AttachmentReference{Attachment: 1, Layout: vk.ImageLayoutDepthStencilAttachment},
+		ColorAttachmentCount: 1, PColorAttachments: &vkapi.AttachmentReference{Attachment: 0, Layout: vk.ImageLayoutColorAttachment},
 	}
-	if samples != vkapi.SampleCount1 {
-		attachments = append(attachments, attachments[0])
-		attachments[0].Samples, attachments[0].LoadOp = vkapi.SampleCount1, vkapi.AttachmentLoadOpDontCare
+	if d.depth {
+		attachments = append(attachments, scratch(depthFormat, vk.ImageLayoutDepthStencilAttachment))
+		subpass.PDepthStencilAttachment = &vkapi.AttachmentReference{Attachment: 1, Layout: vk.ImageLayoutDepthStencilAttachment}
+	}
+	if d.samples != vkapi.SampleCount1 {
+		attachments = append(attachments, scratch(d.format, vk.ImageLayoutColorAttachment))
+		attachments[0].LoadOp = vkapi.AttachmentLoadOpDontCare
 		subpass.PResolveAttachments = subpass.PColorAttachments
 		subpass.PColorAttachments = &vkapi.AttachmentReference{Attachment: 2, Layout: vk.ImageLayoutColorAttachment}
 	}
-	attachments[0].StoreOp, attachments[0].FinalLayout = vkapi.AttachmentStoreOpStore, result
 
-	// Frames in flight share the attachments, so each waits for the last one's
-	// drawing and for whatever read its result.
-	const (
-		drawing = vk.PipelineStageEarlyFragmentTests | vk.PipelineStageLateFragmentTests | vk.PipelineStageColorAttachmentOutput
-		reading = vk.PipelineStageFragmentShader | vk.PipelineStageTransfer
-		writes  = vkapi.AccessColorAttachmentWrite | vkapi.AccessDepthStencilAttachmentWrite
-	)
+	const drawing, reading = vk.PipelineStageColorAttachmentOutput, vk.PipelineStageFragmentShader | vk.PipelineStageTransfer
 	dependencies := []vkapi.SubpassDependency{{
-		SrcSubpass: vkapi.SubpassExternal, SrcStageMask: drawing | reading, SrcAccessMask: writes,
-		DstStageMask: drawing, DstAccessMask: writes | vkapi.AccessColorAttachmentRead | vkapi.AccessDepthStencilAttachmentRead,
-	}, {
-		SrcStageMask: drawing, SrcAccessMask: writes,
+		SrcStageMask: drawing, SrcAccessMask: vkapi.AccessColorAttachmentWrite,
 		DstSubpass: vkapi.SubpassExternal, DstStageMask: reading, DstAccessMask: vkapi.AccessShaderRead | vkapi.AccessTransferRead,
 	}}
-	p.samples = samples
+	if d.before != vk.ImageLayoutColorAttachment {
+		// The picture outlives the frame, so waiting for its last users is up to us.
+		dependencies = append(dependencies, vkapi.SubpassDependency{
+			SrcSubpass: vkapi.SubpassExternal, SrcStageMask: drawing | reading, SrcAccessMask: vkapi.AccessColorAttachmentWrite,
+			DstStageMask: drawing, DstAccessMask: vkapi.AccessColorAttachmentWrite | vkapi.AccessColorAttachmentRead,
+		})
+	}
+	p.samples = d.samples
 	p.handle, err = create(r, r.api.CreateRenderPass, r.api.DestroyRenderPass, &vkapi.RenderPassCreateInfo{
 		SType:           vkapi.StructureTypeRenderPassCreateInfo,
 		AttachmentCount: uint32(len(attachments)), PAttachments: &attachments[0],
 		SubpassCount: 1, PSubpasses: &subpass,
 		DependencyCount: uint32(len(dependencies)), PDependencies: &dependencies[0],
 	})
-	for m := material(0); m < end && err == nil; m++ {
+	for m := d.first; m <= d.last && err == nil; m++ {
 		p.pipelines[m], err = r.makePipeline(&p, m.state())
 	}
 	return p, err
-}
-
-func (r *Renderer) makeStage(stage vkapi.ShaderStageFlags, name string) (vkapi.PipelineShaderStageCreateInfo, error) {
-	info := vkapi.PipelineShaderStageCreateInfo{
-		SType: vkapi.StructureTypePipelineShaderStageCreateInfo, Stage: stage, PName: vkapi.CString("main"),
-	}
-	code, err := shaders.Load(name)
-	if err != nil {
-		return info, err
-	}
-	info.Module, err = create(r, r.api.CreateShaderModule, r.api.DestroyShaderModule, &vkapi.ShaderModuleCreateInfo{
-		SType: vkapi.StructureTypeShaderModuleCreateInfo, CodeSize: 4 * uintptr(len(code)), PCode: &code[0],
-	})
-	return info, err
-}
-
-func (v vertexInput) describe() *vkapi.PipelineVertexInputStateCreateInfo {
-	info := &vkapi.PipelineVertexInputStateCreateInfo{SType: vkapi.StructureTypePipelineVertexInputStateCreateInfo}
-	if len(v.formats) == 0 {
-		return info
-	}
-	attributes := make([]vkapi.VertexInputAttributeDescription, len(v.formats))
-	var offset uint32
-	for i, format := range v.formats {
-		attributes[i] = vkapi.VertexInputAttributeDescription{Location: uint32(i), Format: format, Offset: offset}
-		block, _ := format.Block(vk.ImageAspectColor) // these are all colour formats
-		offset += block.Bytes
-	}
-	info.VertexBindingDescriptionCount = 1
-	info.PVertexBindingDescriptions = &vkapi.VertexInputBindingDescription{Stride: uint32(v.stride), InputRate: v.rate}
-	info.VertexAttributeDescriptionCount, info.PVertexAttributeDescriptions = uint32(len(attributes)), &attributes[0]
-	return info
-}
-
-func boolean(b bool) vkapi.Bool {
-	if b {
-		return vkapi.True
-	}
-	return vkapi.False
-}
-
-func (r *Renderer) makePipeline(p *pass, m materialState) (_ vkapi.Pipeline, err error) {
-	var stages [2]vkapi.PipelineShaderStageCreateInfo
-	if stages[0], err = r.makeStage(vkapi.ShaderStageVertex, m.shader+".vert"); err != nil {
-		return 0, err
-	}
-	if stages[1], err = r.makeStage(vkapi.ShaderStageFragment, m.shader+".frag"); err != nil {
-		return 0, err
-	}
-	raster := vkapi.PipelineRasterizationStateCreateInfo{SType: vkapi.StructureTypePipelineRasterizationStateCreateInfo, LineWidth: 1}
-	if m.cull {
-		raster.CullMode = vkapi.CullModeBack
-	}
-	dynamic := []vkapi.DynamicState{vkapi.DynamicStateViewport, vkapi.DynamicStateScissor}
-	build := func(device vk.Device, info *vkapi.GraphicsPipelineCreateInfo, out *vkapi.Pipeline) vk.Result {
-		return r.api.CreateGraphicsPipelines(device, 0, 1, info, out)
-	}
-	pipeline, err := create(r, build, r.api.DestroyPipeline, &vkapi.GraphicsPipelineCreateInfo{
-		SType:  vkapi.StructureTypeGraphicsPipelineCreateInfo,
-		Layout: r.layout, RenderPass: p.handle,
-		StageCount: uint32(len(stages)), PStages: &stages[0],
-		PVertexInputState:   m.input.describe(),
-		PRasterizationState: &raster,
-		PInputAssemblyState: &vkapi.PipelineInputAssemblyStateCreateInfo{
-			SType: vkapi.StructureTypePipelineInputAssemblyStateCreateInfo, Topology: vkapi.PrimitiveTopologyTriangleList,
-		},
-		PViewportState: &vkapi.PipelineViewportStateCreateInfo{
-			SType: vkapi.StructureTypePipelineViewportStateCreateInfo, ViewportCount: 1, ScissorCount: 1,
-		},
-		PMultisampleState: &vkapi.PipelineMultisampleStateCreateInfo{
-			SType: vkapi.StructureTypePipelineMultisampleStateCreateInfo, RasterizationSamples: p.samples,
-		},
-		PDepthStencilState: &vkapi.PipelineDepthStencilStateCreateInfo{
-			SType:           vkapi.StructureTypePipelineDepthStencilStateCreateInfo,
-			DepthTestEnable: boolean(m.testDepth), DepthWriteEnable: boolean(m.writeDepth),
-			DepthCompareOp: vkapi.CompareOpGreaterOrEqual, // depth falls with distance
-		},
-		PColorBlendState: &vkapi.PipelineColorBlendStateCreateInfo{
-			SType: vkapi.StructureTypePipelineColorBlendStateCreateInfo, AttachmentCount: 1,
-			PAttachments: &vkapi.PipelineColorBlendAttachmentState{ // premultiplied alpha
-				BlendEnable:         boolean(m.blend),
-				SrcColorBlendFactor: vkapi.BlendFactorOne, DstColorBlendFactor: vkapi.BlendFactorOneMinusSrcAlpha,
-				SrcAlphaBlendFactor: vkapi.BlendFactorZero, DstAlphaBlendFactor: vkapi.BlendFactorOne,
-				ColorWriteMask: vkapi.ColorComponentR | vkapi.ColorComponentG | vkapi.ColorComponentB | vkapi.ColorComponentA,
-			},
-		},
-		PDynamicState: &vkapi.PipelineDynamicStateCreateInfo{
-			SType: vkapi.StructureTypePipelineDynamicStateCreateInfo, DynamicStateCount: uint32(len(dynamic)), PDynamicStates: &dynamic[0],
-		},
-	})
-	if err != nil {
-		return 0, fmt.Errorf("%s shaders: %w", m.shader, err)
-	}
-	return pipeline, nil
 }

@@ -52,19 +52,23 @@ func (c *recorder) end() error {
 	return c.err
 }
 
-func (c *recorder) beginPass(f *framebuffer) {
+func (c *recorder) beginPass(step int) {
+	c.ok(c.targets.acquired.BeginPass(c.cmd, step))
+	f := &c.targets.steps[step]
 	c.pass = f.pass
 	area := vkapi.Rect2D{Extent: vkapi.Extent2D{Width: uint32(f.size.X), Height: uint32(f.size.Y)}}
 	deep := vkapi.ClearColor(0.1, 0.2, 0.24, 1)
 	clears := []vkapi.ClearValue{deep, vkapi.ClearDepthStencil(0, 0), deep}
 	c.api.CmdBeginRenderPass(c.cmd, &vkapi.RenderPassBeginInfo{
 		SType:      vkapi.StructureTypeRenderPassBeginInfo,
-		RenderPass: f.pass.handle, Framebuffer: f.handle, RenderArea: area,
+		RenderPass: f.pass.handle, Framebuffer: f.framebuffer, RenderArea: area,
 		ClearValueCount: uint32(len(clears)), PClearValues: &clears[0],
 	}, vkapi.SubpassContentsInline)
 	c.api.CmdSetViewport(c.cmd, 0, 1, &vkapi.Viewport{Width: float32(f.size.X), Height: float32(f.size.Y), MaxDepth: 1})
 	c.api.CmdSetScissor(c.cmd, 0, 1, &area)
 }
+
+func (c *recorder) endPass() { c.api.CmdEndRenderPass(c.cmd) }
 
 func (c *recorder) use(m material) {
 	c.api.CmdBindPipeline(c.cmd, vkapi.PipelineBindPointGraphics, c.pass.pipelines[m])
@@ -89,9 +93,14 @@ func (c *recorder) bindObject(place, look [4]float32) {
 }
 
 func (c *recorder) bindTexture(slot uint32, t *Texture) {
-	if c.ok(t.refresh()) {
-		c.api.CmdBindDescriptorSets(c.cmd, vkapi.PipelineBindPointGraphics, c.layout, slot, 1, &t.set, 0, nil)
+	if set, err := t.descriptorSet(); c.ok(err) {
+		c.bindSet(slot, set)
 	}
+}
+
+func (c *recorder) bindSet(slot uint32, set vkapi.DescriptorSet) {
+	c.args.set = set
+	c.api.CmdBindDescriptorSets(c.cmd, vkapi.PipelineBindPointGraphics, c.layout, slot, 1, &c.args.set, 0, nil)
 }
 
 func (c *recorder) bindVertices(buffer vk.Buffer, offset uint64) {

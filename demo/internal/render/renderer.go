@@ -2,8 +2,9 @@
 // passes, pipelines, descriptors and the swapchain, and takes every buffer and
 // image from package gfx.
 //
-// A frame has two passes. The first draws the world upside down at half size,
-// and the second draws it upright with the first as the water's reflection.
+// A frame's first pass draws the world upside down at half size, and the second
+// draws it upright with the first as the water's reflection. Eight small passes
+// then make a bloom, and the last lays that and the overlay on the picture.
 package render
 
 import (
@@ -17,6 +18,7 @@ import (
 	"example.com/vkframe/demo/internal/overlay"
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/transient"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
 )
@@ -34,23 +36,27 @@ type Renderer struct {
 	owned []func()
 
 	descriptors
-	mirrorPass, mainPass pass
-	pools                [FramesInFlight]vkapi.CommandPool
-	commands             [FramesInFlight]vk.CommandBuffer
-	recorder             recorder
+	mirrorPass, mainPass, filterPass, finalPass pass
+
+	pools    [FramesInFlight]vkapi.CommandPool
+	commands [FramesInFlight]vk.CommandBuffer
+	recorder recorder
 
 	noise, trees, font *Texture
 	balloon            *mesh
-	targets            *targets
+	targets            targets
 
 	failuresMu sync.Mutex
 	failures   error // of releases, which have no one to tell until Close
 }
 
 // New makes a renderer. Call [Renderer.Close] on it even if New fails.
-func New(ctx context.Context, g *gfx.Context, api *vkapi.Calls, multisample bool) (*Renderer, error) {
+func New(ctx context.Context, g *gfx.Context, api *vkapi.Calls, multisample bool) (_ *Renderer, err error) {
 	r := &Renderer{g: g, host: g.Host(), api: api}
 	r.recorder.Renderer = r
+	if r.targets.pool, err = transient.NewPool(g); err != nil {
+		return r, err
+	}
 	if err := r.makeDescriptors(); err != nil {
 		return r, err
 	}
@@ -121,10 +127,10 @@ func (r *Renderer) loadShared(ctx context.Context) error {
 
 // Picture reads back the last frame drawn.
 func (r *Renderer) Picture(ctx context.Context) (image.Image, error) {
-	if r.targets == nil || !r.targets.drawn {
+	if !r.targets.drawn {
 		return nil, errors.New("no frame was drawn")
 	}
-	readback, err := r.g.ReadImage(r.targets.main.result.image, gfx.Region{})
+	readback, err := r.g.ReadImage(r.targets.picture, gfx.Region{})
 	if err != nil {
 		return nil, err
 	}
@@ -132,7 +138,7 @@ func (r *Renderer) Picture(ctx context.Context) (image.Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	size := r.targets.main.size
+	size := r.targets.size
 	return &image.RGBA{Pix: pixels, Stride: 4 * size.X, Rect: image.Rectangle{Max: size}}, nil
 }
 
@@ -155,7 +161,8 @@ func (r *Renderer) Close() error {
 		t.Release()
 	}
 	r.balloon.release()
-	r.releaseTargets()
+	r.releasePicture()
+	r.targets.pool.Release()
 	r.later(func() {
 		for _, destroy := range slices.Backward(r.owned) {
 			destroy()

@@ -21,6 +21,7 @@ type Scene struct {
 	Tiles    []*Tile // nearest first
 	Balloons []world.Balloon
 	Pictures []Picture
+	Bloom    bool
 	Overlay  []overlay.Quad
 }
 
@@ -82,6 +83,9 @@ func (r *Renderer) Draw(ctx context.Context, s *Scene, to *Swapchain) (objects i
 
 func (r *Renderer) record(f gfx.Frame, s *Scene, to *Swapchain, submission *gfx.Submission) (objects int, err error) {
 	c := &r.recorder
+	if err := r.acquireTargets(f, s.Bloom); err != nil {
+		return 0, err
+	}
 	if err := c.begin(f); err != nil {
 		return 0, err
 	}
@@ -89,10 +93,14 @@ func (r *Renderer) record(f gfx.Frame, s *Scene, to *Swapchain, submission *gfx.
 	before := c.pushes
 	c.main(s)
 	objects = c.pushes - before - 1 // the view is no object
+	if s.Bloom {
+		c.bloom()
+	}
+	c.final(s)
 
 	// The image is acquired last, so that no failure leaves its semaphore unused.
 	if to != nil && c.err == nil && c.ok(to.acquire(f.Slot(), submission)) {
-		to.copyFrom(c.cmd, r.targets.main.result.image.Handle(), s.Size)
+		to.copyFrom(c.cmd, r.targets.picture.Handle(), s.Size)
 	}
 	submission.Commands = []vk.CommandBuffer{c.cmd}
 	return objects, c.end()
@@ -100,16 +108,16 @@ func (r *Renderer) record(f gfx.Frame, s *Scene, to *Swapchain, submission *gfx.
 
 func (c *recorder) mirror(s *Scene) {
 	camera := s.Camera.Mirror()
-	c.beginView(&c.targets.mirror, s, camera, mirrorReach)
+	c.beginView(mirrorStep, s, camera, mirrorReach)
 	c.floating(s, camera)
 	c.land(s, camera, func(t *world.Tile) world.Part { return t.Outline })
 	c.forest(s, camera, mirrorReach)
 	c.sky()
-	c.api.CmdEndRenderPass(c.cmd)
+	c.endPass()
 }
 
 func (c *recorder) main(s *Scene) {
-	c.beginView(&c.targets.main, s, s.Camera, world.ForestReach)
+	c.beginView(mainStep, s, s.Camera, world.ForestReach)
 	c.floating(s, s.Camera)
 	c.land(s, s.Camera, func(t *world.Tile) world.Part { return t.Land })
 	c.forest(s, s.Camera, world.ForestReach)
@@ -118,13 +126,25 @@ func (c *recorder) main(s *Scene) {
 	drawSprites(c, particleMaterial, world.ParticleCount, func(out []world.Particle) {
 		world.Particles((*[world.ParticleCount]world.Particle)(out), s.Camera.Eye, s.Time)
 	})
-	c.bindTexture(textureSet, c.font)
-	drawSprites(c, overlayMaterial, len(s.Overlay), func(out []overlay.Quad) { copy(out, s.Overlay) })
-	c.api.CmdEndRenderPass(c.cmd)
+	c.endPass()
 }
 
-func (c *recorder) beginView(f *framebuffer, s *Scene, camera geom.Camera, forestReach float64) {
-	c.beginPass(f)
+// final still has the main pass's view bound.
+func (c *recorder) final(s *Scene) {
+	c.beginPass(finalStep)
+	if s.Bloom {
+		c.use(glowMaterial)
+		c.bindSet(textureSet, c.targets.steps[shaftsStep].result)
+		c.draw(3, 1)
+	}
+	c.bindTexture(textureSet, c.font)
+	drawSprites(c, overlayMaterial, len(s.Overlay), func(out []overlay.Quad) { copy(out, s.Overlay) })
+	c.endPass()
+}
+
+func (c *recorder) beginView(step int, s *Scene, camera geom.Camera, forestReach float64) {
+	c.beginPass(step)
+	size := c.targets.steps[step].size
 	eye := geom.V(math.Mod(camera.Eye.X, ripplePeriod), camera.Eye.Y, math.Mod(camera.Eye.Z, ripplePeriod))
 	bindUniforms(c, viewSet, &viewUniforms{
 		project: camera.Project(nearPlane),
@@ -133,7 +153,7 @@ func (c *recorder) beginView(f *framebuffer, s *Scene, camera geom.Camera, fores
 		up:      camera.Up.With(camera.TanY),
 		forward: camera.Forward.With(world.Horizon),
 		sun:     world.Sun().With(forestReach),
-		screen:  [4]float32{1 / float32(f.size.X), 1 / float32(f.size.Y)},
+		screen:  [4]float32{1 / float32(size.X), 1 / float32(size.Y)},
 	})
 	c.bindTexture(noiseSet, c.noise)
 }
@@ -148,7 +168,7 @@ func (c *recorder) land(s *Scene, camera geom.Camera, which func(*world.Tile) wo
 	c.use(landMaterial)
 	for _, t := range s.Tiles {
 		if part := which(t.shape); part.Count > 0 && t.seenBy(camera) {
-			texel := 1 / float32(t.texture.desc.Width)
+			texel := 1 / float32(t.texture.size.X)
 			c.bindObject(t.key.Origin().Sub(camera.Eye).With(0), [4]float32{(1 - texel) / world.TileSize, texel / 2})
 			c.bindTexture(textureSet, t.texture)
 			c.drawMesh(t.mesh, part)
@@ -158,7 +178,7 @@ func (c *recorder) land(s *Scene, camera geom.Camera, which func(*world.Tile) wo
 
 func (c *recorder) water(s *Scene) {
 	c.use(waterMaterial)
-	c.bindTexture(textureSet, c.targets.mirror.result)
+	c.bindSet(textureSet, c.targets.steps[mirrorStep].result)
 	for _, t := range s.Tiles {
 		if t.shape.Water.Count > 0 && t.seenBy(s.Camera) {
 			c.bindObject(t.key.Origin().Sub(s.Camera.Eye).With(0), [4]float32{})
@@ -195,7 +215,7 @@ func (c *recorder) floating(s *Scene, camera geom.Camera) {
 	}
 	c.use(pictureMaterial)
 	for _, p := range s.Pictures {
-		w, h := float64(p.Texture.desc.Width), float64(p.Texture.desc.Height)
+		w, h := float64(p.Texture.size.X), float64(p.Texture.size.Y)
 		c.bindObject(p.Position.Sub(camera.Eye).With(p.Turn), geom.V(w, h, 0).Scale(p.Size/max(w, h)).With(0))
 		c.bindTexture(textureSet, p.Texture)
 		c.draw(squareVertices, 1)

@@ -68,6 +68,10 @@ func (w *Window) key(_ *glfw.Window, key glfw.Key, _ int, action glfw.Action, _ 
 	switch key {
 	case glfw.KeyEscape:
 		w.input.Quit = true
+	case glfw.KeyB:
+		w.input.ToggleBloom = !w.input.ToggleBloom
+	case glfw.KeyS:
+		w.input.ToggleSharing = !w.input.ToggleSharing
 	case glfw.KeyC:
 		w.input.ToggleCompaction = !w.input.ToggleCompaction
 	case glfw.KeyO:

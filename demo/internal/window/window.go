@@ -5,6 +5,8 @@ package window
 // Input is what the user did since the last [Window.Poll].
 type Input struct {
 	Quit             bool // Esc, or the close button
+	ToggleBloom      bool // B
 	ToggleCompaction bool // C
 	ToggleOverlay    bool // O
+	ToggleSharing    bool // S
 }

@@ -41,7 +41,7 @@ func (s *chunkList) lend(r request) (b block, want uint64) {
 	rounded := uint64(1) << bits.Len64(r.size-1)
 	size := max(s.first<<min(r.held, doublings), rounded)
 	if !r.first {
-		size = max(min(firstBlock<<min(r.held, 32), s.first<<doublings), rounded)
+		size = max(min(r.usual(), s.first<<doublings), rounded)
 	}
 	if at := arith.RoundUp(s.splitAt, r.align); s.added == nil && size < s.first && s.split != nil && at+size <= s.split.size() {
 		s.splitAt = at + size

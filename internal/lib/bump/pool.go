@@ -109,9 +109,14 @@ type request struct {
 	first       bool // it belongs to the frame's first worker
 }
 
-// A cursor's first block has this size, and each later one is twice as large. So a cursor
-// seldom takes the lock, and leaves little unused.
-const firstBlock = 4 << 10
+// usual returns the size of block that suits the cursor. It doubles, so that a cursor seldom takes
+// the lock and leaves little unused. It starts lower for later workers, which may be thousands.
+func (r request) usual() uint64 {
+	if r.first {
+		return 4 << 10 << min(r.held, 20)
+	}
+	return 512 << min(r.held, 23)
+}
 
 type cursors struct{ uniforms, arena, scratch cursor }
 

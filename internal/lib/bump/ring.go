@@ -38,7 +38,7 @@ func (r *ring) lend(req request) (b block, want uint64) {
 	if c == nil {
 		return b, max(r.next, req.size)
 	}
-	usual := min(firstBlock<<min(req.held, 16), c.space.Size()/blocksPerRing) &^ (req.align - 1)
+	usual := min(req.usual(), c.space.Size()/blocksPerRing) &^ (req.align - 1)
 	for _, size := range [...]uint64{max(usual, req.size), req.size} {
 		if at, err := c.space.Allocate(size, req.align); err == nil {
 			r.peak = max(r.peak, c.space.Used())

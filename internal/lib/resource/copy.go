@@ -54,13 +54,24 @@ func (b *Batch) addBufferCopy(r *Resource, c *Copy, at, size uint64, write bool)
 	cmd := command{kind: copyBuffer, src: uint64(c.Staging), dst: r.object, bytes: driver.BufferCopy{SrcOffset: c.From, DstOffset: at, Size: size}}
 	if write && untouched && b.mayUseTransferQueue(r) {
 		b.transferQueue.add(cmd)
-		b.acquiredBuffers = append(b.acquiredBuffers, driver.BufferRange{Buffer: vk.Buffer(r.object), Offset: at, Size: size})
+		b.acquire(driver.BufferRange{Buffer: vk.Buffer(r.object), Offset: at, Size: size})
 		return
 	}
 	if !write {
 		cmd.src, cmd.dst, cmd.bytes.SrcOffset, cmd.bytes.DstOffset = cmd.dst, cmd.src, at, c.From
 	}
 	b.add(u, bufferAccess(at, size, !write), cmd)
+}
+
+// acquire has the main queue take over a range, which it joins to the one before if it can.
+func (b *Batch) acquire(r driver.BufferRange) {
+	if n := len(b.acquiredBuffers); n > 0 {
+		if last := &b.acquiredBuffers[n-1]; last.Buffer == r.Buffer && last.Offset+last.Size == r.Offset {
+			last.Size += r.Size
+			return
+		}
+	}
+	b.acquiredBuffers = append(b.acquiredBuffers, r)
 }
 
 func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {

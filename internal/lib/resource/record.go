@@ -14,9 +14,11 @@ const (
 
 func (m *Manager) recordTransferQueue(cmd vk.CommandBuffer) {
 	s := &m.batch.transferQueue
-	m.recordTransitions(cmd, s.transitions, driver.Barrier{
-		SrcStage: vk.PipelineStageTopOfPipe, DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferWrite,
-	})
+	if len(s.transitions) > 0 {
+		m.Timeline.Device.CmdBarrier(cmd, driver.Barrier{
+			SrcStage: vk.PipelineStageTopOfPipe, DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferWrite, Images: s.transitions,
+		})
+	}
 	m.recordCommands(cmd, s.commands)
 	m.recordOwnershipTransfer(cmd, driver.Barrier{
 		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageBottomOfPipe,
@@ -30,10 +32,11 @@ func (m *Manager) recordMainQueue(cmd vk.CommandBuffer) {
 	// Frames in flight finish with the old contents first.
 	barrier := driver.Barrier{
 		SrcStage: vk.PipelineStageAllCommands, SrcAccess: driver.AccessMemoryWrite, DstStage: vk.PipelineStageTransfer, DstAccess: transferAccess,
+		AllMemory: true,
 	}
 	for _, s := range b.stages {
+		barrier.Images = s.transitions
 		device.CmdBarrier(cmd, barrier)
-		m.recordTransitions(cmd, s.transitions, barrier)
 		m.recordCommands(cmd, s.commands)
 		barrier.SrcStage, barrier.SrcAccess = vk.PipelineStageTransfer, driver.AccessTransferWrite
 	}
@@ -41,15 +44,9 @@ func (m *Manager) recordMainQueue(cmd vk.CommandBuffer) {
 	// Later frames see the new contents, and so does the CPU. A barrier that transfers
 	// ownership may not name the host, so buffers from the transfer queue need this one too.
 	barrier.DstStage, barrier.DstAccess = vk.PipelineStageAllCommands|vk.PipelineStageHost, anyAccess|driver.AccessHostRead
-	if len(b.stages)+len(b.acquiredBuffers) > 0 {
+	barrier.Images, barrier.AllMemory = b.final, len(b.stages)+len(b.acquiredBuffers) > 0
+	if barrier.AllMemory || len(b.final) > 0 {
 		device.CmdBarrier(cmd, barrier)
-	}
-	m.recordTransitions(cmd, b.final, barrier)
-}
-
-func (m *Manager) recordTransitions(cmd vk.CommandBuffer, transitions []driver.ImageTransition, barrier driver.Barrier) {
-	if barrier.Images = transitions; len(transitions) > 0 {
-		m.Timeline.Device.CmdBarrier(cmd, barrier)
 	}
 }
 

@@ -36,6 +36,17 @@ func (e *Engine) BeginOn(family uint32) *Frame {
 	return &Frame{Frame: Must(e.BeginFrame(ctx))(e.t), e: e, family: family}
 }
 
+// Record starts commands for a queue family, apart from any frame.
+func (e *Engine) Record(family uint32) *Frame { return &Frame{e: e, family: family} }
+
+// SubmitItself sends work to the main queue without the library.
+func (e *Engine) SubmitItself(work gfx.Submission) error {
+	return e.gpu.Submit(e.Host().Queue, driver.Submission(work), 0)
+}
+
+// Transition records a change of layout.
+func (f *Frame) Transition(change driver.ImageTransition) { f.barrier(change) }
+
 func (f *Frame) cmd() vk.CommandBuffer {
 	if e := f.e; f.commands.Pool == 0 {
 		f.commands = Must(e.gpu.CreateCommands(f.family))(e.t)
@@ -52,9 +63,9 @@ func (f *Frame) barrier(images ...driver.ImageTransition) {
 	})
 }
 
-// witness returns a buffer that must come to hold want.
-func (f *Frame) witness(want []byte) vk.Buffer {
-	buffer, al, err := f.e.own.CreateBuffer(memory.ReadbackBuffer("witness", uint64(len(want))))
+// capture returns a buffer that must come to hold want.
+func (f *Frame) capture(want []byte) vk.Buffer {
+	buffer, al, err := f.e.own.CreateBuffer(memory.ReadbackBuffer("capture", uint64(len(want))))
 	require.NoError(f.e.t, err)
 	f.e.copies = append(f.e.copies, copied{al, slices.Clone(want), f.Number()})
 	return buffer
@@ -73,7 +84,7 @@ func (f *Frame) Expect(buffer vk.Buffer, offset uint64, want []byte) {
 	if f.e.wrote {
 		f.barrier()
 	}
-	f.e.gpu.CmdCopyBuffer(f.cmd(), buffer, f.witness(want), driver.BufferCopy{SrcOffset: offset, Size: uint64(len(want))})
+	f.e.gpu.CmdCopyBuffer(f.cmd(), buffer, f.capture(want), driver.BufferCopy{SrcOffset: offset, Size: uint64(len(want))})
 }
 
 // Put copies data into an arena, and expects the frame to see it.
@@ -95,7 +106,7 @@ func (f *Frame) Write(buffer vk.Buffer, offset uint64, data []byte) {
 // ExpectImage is Expect for one level of a colour image, with all its layers.
 func (f *Frame) ExpectImage(img *gfx.Image, level uint32, want []byte) {
 	f.visit(img, level, vk.ImageLayoutTransferSrc, func(region driver.BufferImageCopy) {
-		f.e.gpu.CmdCopyImageToBuffer(f.cmd(), img.Handle(), f.witness(want), region)
+		f.e.gpu.CmdCopyImageToBuffer(f.cmd(), img.Handle(), f.capture(want), region)
 	})
 }
 
@@ -117,14 +128,14 @@ func (f *Frame) visit(img *gfx.Image, level uint32, layout vk.ImageLayout, use f
 	f.barrier(turn)
 }
 
-// Work ends the recording, and returns it.
+// Work ends the recording, and returns it. Later commands start another.
 func (f *Frame) Work() (work gfx.Submission) {
 	if f.commands.Pool != 0 {
 		f.e.gpu.CmdBarrier(f.cmd(), driver.Barrier{
 			SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageHost, DstAccess: driver.AccessHostRead,
 		})
 		require.NoError(f.e.t, f.e.gpu.EndCommands(f.commands))
-		work.Commands = []vk.CommandBuffer{f.commands.Buffer}
+		work.Commands, f.commands = []vk.CommandBuffer{f.commands.Buffer}, driver.Commands{}
 	}
 	return work
 }
@@ -139,7 +150,7 @@ func (f *Frame) Submit() {
 func (f *Frame) SubmitItself() {
 	f.e.t.Helper()
 	work := f.Work()
-	require.NoError(f.e.t, f.SubmitWith(func() error { return f.e.gpu.Submit(f.e.Host().Queue, driver.Submission(work), 0) }))
+	require.NoError(f.e.t, f.SubmitWith(func() error { return f.e.SubmitItself(work) }))
 }
 
 // Abort aborts the frame, which then sees nothing.

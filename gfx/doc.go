@@ -20,6 +20,6 @@
 // be reused, buffers for what is bound, and staging for how bytes travel.
 //
 // The engine keeps its device, queues, swapchain and pipelines. The library starts no
-// goroutine and has no global state. A call that fails changes nothing unless it says
+// goroutine unasked and has no global state. A call that fails changes nothing unless it says
 // otherwise, and [errors.Is] tells the kinds of failure apart.
 package gfx

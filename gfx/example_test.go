@@ -124,11 +124,11 @@ func ExampleContext_Defer() {
 	defer g.Close()
 	texture, err := g.NewImage(gfx.ImageDesc{Format: vk.FormatR8G8B8A8Srgb, Width: 256, Height: 256, Usage: vk.ImageUsageSampled})
 	check(err)
-	view, destroyView := "the view", func(view string) { fmt.Println("destroying", view) }
+	set, freeSet := "the descriptor set", func(set string) { fmt.Println("freeing", set) }
 	f, err := g.BeginFrame(ctx)
 	check(err)
 
-	check(g.Defer(func() { destroyView(view) }))
+	check(g.Defer(func() { freeSet(set) }))
 	check(texture.Release())
 
 	check(f.Submit(gfx.Submission{}))
@@ -136,7 +136,7 @@ func ExampleContext_Defer() {
 	check(g.WaitIdle(ctx))
 	// Output:
 	// submitted
-	// destroying the view
+	// freeing the descriptor set
 }
 
 func ExamplePush() {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -86,6 +88,23 @@ func TestACallbackOfATransferNeverWaitsForItself(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestOtherCallbacksStillWaitForAnotherGoroutinesSource(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := Must(gfx.Attach(gfxtest.New(t, gfxtest.Discrete()).Host(), gfx.Options{}))(t)
+		b := Must(g.NewBuffer(gfx.BufferDesc{Size: 64, Usage: vk.BufferUsageVertex}))(t)
+		slow := gfx.BufferUpload{To: b, From: staging.Fill(64, func([]byte, uint64) error { time.Sleep(time.Second); return nil })}
+		require.NoError(t, g.Defer(func() {
+			go func() { assert.NoError(t, errOf(g.UploadBuffer(slow))) }()
+			synctest.Wait()
+			require.NoError(t, g.WaitIdle(t.Context()))
+			go func() { assert.ErrorIs(t, errOf(g.UploadBuffer(slow)), gfx.ErrClosed) }()
+			synctest.Wait()
+			require.ErrorIs(t, g.Close(), gfx.ErrLeak)
+		}))
+		require.NoError(t, g.Collect())
+	})
 }
 
 func TestAPanicInACallbackOfATransferLosesNothing(t *testing.T) {

@@ -101,7 +101,7 @@ func (a *Allocator) Close() error {
 
 // checkClose refuses a Close that might wait for the very call that it was made from.
 func (a *Allocator) checkClose() error {
-	if a.calls.Load() != 0 && stack.InCallback() {
+	if a.calls.Load() != 0 && stack.InCallback("gfx/memory") {
 		return fault.New(ErrBusy, "Close was called from a callback, and would wait for the call that runs it: close after that returns")
 	}
 	return nil

@@ -245,7 +245,7 @@ func (l *Loop) Close(teardown func() error) error {
 	select {
 	case <-l.closed:
 	default:
-		if stack.InCallback() {
+		if stack.InCallback("internal/lib/frames") {
 			return fault.New(fault.ErrBusy, "Close is under way, and may be waiting for this callback")
 		}
 		<-l.closed

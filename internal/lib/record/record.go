@@ -80,7 +80,7 @@ func (r *Recorder) Stop() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.stopped = true
-	if r.writing && stack.InCallback() {
+	if r.writing && stack.InCallback("internal/lib/record") {
 		return fault.New(fault.ErrBusy, "the recording has stopped, but its writer is still running: call stop again for the result")
 	}
 	for r.writing {

@@ -45,32 +45,25 @@ func (s Stack) String() string {
 	return fmt.Sprintf("%s:%d", f.File, f.Line)
 }
 
-// InCallback reports whether the library was called by code that the library itself
-// called, on this goroutine. Calls that wait for other calls to return ask it first, since
-// they would wait for themselves. Go has no cheaper way to tell, so keep it off hot paths.
-func InCallback() bool {
+// InCallback reports whether a package, named from the module's root, is further up this
+// goroutine's stack than the engine's code that called the library. Calls that wait for other
+// calls to return ask it first, since they would wait for themselves. Go has no cheaper way to
+// tell, so keep it off hot paths.
+func InCallback(of string) bool {
 	pcs := make([]uintptr, 64)
 	n := runtime.Callers(2, pcs)
 	for ; n == len(pcs); n = runtime.Callers(2, pcs) {
 		pcs = make([]uintptr, 2*n)
 	}
-	frames, left := runtime.CallersFrames(pcs[:n]), false
+	frames, inEngine := runtime.CallersFrames(pcs[:n]), false
 	for more := true; more; {
 		var f runtime.Frame
-		f, more = frames.Next()
-		if ours := inLibrary(f) && !isHarness(f); ours && left {
+		if f, more = frames.Next(); inEngine && strings.HasPrefix(f.Function, module+of+".") {
 			return true
-		} else if !ours {
-			left = true
 		}
+		inEngine = inEngine || !inLibrary(f)
 	}
 	return false
-}
-
-// isHarness reports whether a function of the module drives the library as an engine would.
-func isHarness(f runtime.Frame) bool {
-	rest := strings.TrimPrefix(f.Function, module)
-	return strings.HasPrefix(rest, "gfx/gfxtest") || strings.HasPrefix(rest, "internal/") && !strings.HasPrefix(rest, "internal/lib/")
 }
 
 // Goroutine returns a number that no other goroutine has. The runtime gives it only in the

@@ -208,7 +208,9 @@ func (s *Stager) reportLateLocked(frame uint64) {
 			j.late, labels = true, append(labels, key.Label())
 		}
 	}
-	s.stats.Late += uint64(len(labels))
+	if s.stats.Late += uint64(len(labels)); len(labels) == 0 {
+		return
+	}
 	s.outside(func() {
 		for _, label := range labels {
 			s.resources.Managed.Logger().Warn("a frame uses a resource whose upload is still queued: ask Frame.Sees, or make the upload Urgent",

@@ -253,11 +253,13 @@ func compacted[K comparable, V any](m map[K]V) map[K]V {
 func (s *Stager) CheckClose() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.calling > 0 && stack.InCallback() {
+	if s.calling > 0 && inCallback() {
 		return errInCallback
 	}
 	return nil
 }
+
+func inCallback() bool { return stack.InCallback("internal/lib/transfer") }
 
 var errInCallback = fault.New(fault.ErrBusy, "this call would wait for the transfer whose callback made it: make it afterwards")
 

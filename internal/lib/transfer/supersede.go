@@ -72,8 +72,9 @@ func (s *Stager) supersedeFirstLocked(q *targetQueue, mode sendMode) bool {
 // Once a queue's turn comes, the jobs that it has then are protected until all are sent. Otherwise
 // the last cells of an atlas could be replaced, and go to the back, for ever.
 func (s *Stager) sweepLocked(q *targetQueue) {
-	const worthSweeping = 1 << 20
-	if q.cost < 2*q.costAfterSweep || q.cost < worthSweeping && q.madeAt+1 >= s.tick || q.first == q.last {
+	// A sweep makes garbage, so a queue that a steady frame fills and empties gets none.
+	piling := q.madeAt+1 < s.tick || q.last.spilled > 0 || q.cost > s.frameLimit
+	if !piling || q.cost < 2*q.costAfterSweep {
 		return
 	}
 	var later laterUploads

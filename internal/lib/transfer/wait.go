@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"example.com/vkframe/internal/lib/resource"
-	"example.com/vkframe/internal/lib/stack"
 	"example.com/vkframe/internal/lib/timeline"
 )
 
@@ -63,8 +62,9 @@ func (s *Stager) waitLocked(ctx context.Context, why waitReason, done func() boo
 // meanwhile.
 func (s *Stager) stepLocked(ctx context.Context, why waitReason) error {
 	t, changed, next, stopped := s.timeline, s.changed, timeline.SyncPoint{Batch: s.reclaimed + 1}, s.errLocked()
-	// Only a source can unblock such a queue, and this goroutine may be inside it.
-	blocked := s.calling > 0 && (s.scheduler.occupied == 1<<readingSource || s.heap.booked > 0 && s.starved != nil)
+	// With nothing in flight and no limit in the way, only a call that is under way can bring a
+	// change, and this goroutine may be inside it.
+	needsCaller := s.calling > 0 && (why >= forUrgent || s.scheduler.occupied == 1<<readingSource || s.stalled())
 	s.mu.Unlock()
 	defer s.mu.Lock()
 	if stopped != nil {
@@ -87,7 +87,7 @@ func (s *Stager) stepLocked(ctx context.Context, why waitReason) error {
 	if next.Batch <= t.Ended().Batch {
 		return t.WaitBriefly(ctx, next)
 	}
-	if blocked && stack.InCallback() {
+	if needsCaller && inCallback() {
 		return errInCallback
 	}
 	timer := time.NewTimer(stallAfter / 10)

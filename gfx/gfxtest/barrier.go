@@ -8,11 +8,10 @@ import (
 // dependency is what a barrier means for transfers, the only work that this
 // device does.
 type dependency struct {
-	waits, blocks bool // it follows earlier transfers; later transfers follow it
-	chains        bool // it follows something, so it can extend an earlier barrier
-	flushes       bool // it makes earlier transfer writes available
-	// It makes available writes visible to later transfers.
-	showsReads, showsWrites bool
+	afterTransfers, beforeTransfers bool // its source, and its destination, stages include transfers
+	chains                          bool // it has a source stage, so it can form a dependency chain with an earlier barrier
+	makesAvailable                  bool // for earlier transfer writes
+	visibleToReads, visibleToWrites bool // it makes available writes visible to later transfers
 
 	srcFamily, dstFamily uint32
 }
@@ -24,13 +23,13 @@ func dependencyOf(b *driver.Barrier) dependency {
 		writes = driver.AccessTransferWrite | driver.AccessMemoryWrite
 	)
 	return dependency{
-		waits:       b.SrcStage&(transfers|vk.PipelineStageBottomOfPipe) != 0,
-		blocks:      b.DstStage&(transfers|vk.PipelineStageTopOfPipe) != 0,
-		chains:      b.SrcStage&^(vk.PipelineStageTopOfPipe|vk.PipelineStageHost) != 0,
-		flushes:     b.SrcStage&transfers != 0 && b.SrcAccess&writes != 0,
-		showsReads:  b.DstStage&transfers != 0 && b.DstAccess&reads != 0,
-		showsWrites: b.DstStage&transfers != 0 && b.DstAccess&writes != 0,
-		srcFamily:   b.SrcFamily, dstFamily: b.DstFamily,
+		afterTransfers:  b.SrcStage&(transfers|vk.PipelineStageBottomOfPipe) != 0,
+		beforeTransfers: b.DstStage&(transfers|vk.PipelineStageTopOfPipe) != 0,
+		chains:          b.SrcStage&^(vk.PipelineStageTopOfPipe|vk.PipelineStageHost) != 0,
+		makesAvailable:  b.SrcStage&transfers != 0 && b.SrcAccess&writes != 0,
+		visibleToReads:  b.DstStage&transfers != 0 && b.DstAccess&reads != 0,
+		visibleToWrites: b.DstStage&transfers != 0 && b.DstAccess&writes != 0,
+		srcFamily:       b.SrcFamily, dstFamily: b.DstFamily,
 	}
 }
 

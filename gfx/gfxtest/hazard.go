@@ -1,14 +1,14 @@
 package gfxtest
 
-// This file finds accesses that nothing orders. A queue numbers its barriers,
-// and each access is marked with the number of the last one before it, its
-// epoch. A barrier on all memory then costs nothing but to raise a few marks.
+// This file finds accesses that nothing orders. A queue numbers its barriers, and an
+// access's epoch is the number of the last one before it. So a global barrier need not
+// visit the earlier accesses: it records that all epochs below its own are covered.
 
-// barriers sums up the barriers submitted to a queue. Each mark covers the
-// epochs below it.
+// barriers sums up the barriers submitted to a queue. Each field after the first covers
+// the accesses whose epoch is lower.
 type barriers struct {
 	epoch     uint64
-	drained   uint64 // a barrier waits for these accesses
+	awaited   uint64 // a barrier waits for these accesses
 	blocking  uint64 // later transfers wait for them
 	available uint64 // these writes are available
 	// Writes that were available in these epochs are visible to transfers.
@@ -17,25 +17,25 @@ type barriers struct {
 	allReadable, allWritable uint64
 }
 
-// pass applies the part of a barrier that is not about one resource.
-func (b *barriers) pass(d *dependency, global bool) {
+// add applies the part of a barrier that is not about one resource.
+func (b *barriers) add(d *dependency, global bool) {
 	b.epoch++
-	if d.waits {
-		b.drained = b.epoch
+	if d.afterTransfers {
+		b.awaited = b.epoch
 	}
-	if d.blocks && d.chains {
-		b.blocking = b.drained
+	if d.beforeTransfers && d.chains {
+		b.blocking = b.awaited
 	}
 	if !global {
 		return
 	}
-	if d.flushes {
+	if d.makesAvailable {
 		b.available = b.epoch
 	}
-	if d.chains && d.showsReads {
+	if d.chains && d.visibleToReads {
 		b.readable, b.allReadable = b.epoch, b.available
 	}
-	if d.chains && d.showsWrites {
+	if d.chains && d.visibleToWrites {
 		b.writable, b.allWritable = b.epoch, b.available
 	}
 }
@@ -91,7 +91,8 @@ func (h *history) forget(seen clock) {
 	h.kept = h.len()
 }
 
-// overwrite records a write. What must follow the reads before it need only follow it.
+// overwrite records a write. It drops the reads of those bytes, since any access that is
+// ordered after this write is also ordered after them.
 func (h *history) overwrite(at interval, w write) {
 	h.writes.set(at, w)
 	for i := range h.reads {
@@ -191,11 +192,11 @@ func (g *gpu) applyBarrier(family uint32, r *resource, at interval, d *dependenc
 		if w.family != family {
 			continue
 		}
-		if w.availableIn == 0 && (d.flushes || w.epoch < q.available) {
+		if w.availableIn == 0 && (d.makesAvailable || w.epoch < q.available) {
 			w.availableIn = q.epoch
 		}
 		if w.availableIn != 0 && d.chains {
-			w.readable, w.writable = w.readable || d.showsReads, w.writable || d.showsWrites
+			w.readable, w.writable = w.readable || d.visibleToReads, w.writable || d.visibleToWrites
 		}
 	}
 }
@@ -204,13 +205,13 @@ func (g *gpu) applyBarrier(family uint32, r *resource, at interval, d *dependenc
 // two halves of its barrier, and reports whether that is safe.
 func (g *gpu) changeLayout(family uint32, r *resource, at interval, d *dependency) bool {
 	q := &g.queues[family]
-	var drained uint64
+	var awaited uint64
 	if d.chains {
-		drained = q.drained
+		awaited = q.awaited
 	}
-	ok := g.afterReads(family, r, at, drained) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
+	ok := g.afterReads(family, r, at, awaited) && g.afterWrites("write-after-write", family, r, at, func(w write) bool {
 		return d.chains && w.availableIn != 0
 	})
-	r.memory.overwrite(r.place(at), write{access: g.now(family), availableIn: q.epoch, readable: d.showsReads, writable: d.showsWrites})
+	r.memory.overwrite(r.place(at), write{access: g.now(family), availableIn: q.epoch, readable: d.visibleToReads, writable: d.visibleToWrites})
 	return ok
 }

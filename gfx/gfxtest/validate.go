@@ -56,7 +56,7 @@ func (g *gpu) checkAcquire(r *resource, o owner, d *dependency, want release) bo
 func (g *gpu) validate(family uint32, o *op) bool {
 	if o.kind == opBarrier {
 		g.counts.Barriers++
-		g.queues[family].pass(&o.dependency, o.global)
+		g.queues[family].add(&o.dependency, o.global)
 		return false
 	}
 	if !g.retain(family, &o.dst) {

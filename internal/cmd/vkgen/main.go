@@ -1,5 +1,9 @@
 // Vkgen writes the generated files of gfx/vk and internal/lib/vkapi from Khronos's
 // vk.xml and the lists of names in those folders. Run it with "make generate".
+//
+// It works in three steps. A registry indexes vk.xml by C name. The terms are the enums that
+// gfx/vk publishes. An api is the listed names of vkapi with every type that they lead to,
+// and it uses a term wherever one exists, so that no Vulkan type has two Go types.
 package main
 
 import (

@@ -8,8 +8,8 @@ import (
 )
 
 func (d *vulkan) CreateCommands(family uint32) (Commands, error) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.poolInfo = vkapi.CommandPoolCreateInfo{
 		SType:            vkapi.StructureTypeCommandPoolCreateInfo,
 		Flags:            vkapi.CommandPoolCreateTransient,
@@ -35,8 +35,8 @@ func (d *vulkan) BeginCommands(c Commands) error {
 	if err := d.calls.ResetCommandPool(d.device, vkapi.CommandPool(c.Pool), 0).Err(); err != nil {
 		return err
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.begin = vkapi.CommandBufferBeginInfo{
 		SType: vkapi.StructureTypeCommandBufferBeginInfo,
 		Flags: vkapi.CommandBufferUsageOneTimeSubmit,
@@ -51,8 +51,8 @@ func (d *vulkan) DestroyCommands(c Commands) {
 }
 
 func (d *vulkan) CmdBarrier(cmd vk.CommandBuffer, b Barrier) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	// Vulkan 1.1 takes no empty set of stages. These two mean the same.
 	b.SrcStage, b.DstStage = cmp.Or(b.SrcStage, vk.PipelineStageTopOfPipe), cmp.Or(b.DstStage, vk.PipelineStageBottomOfPipe)
 	src, dst := vkapi.AccessFlags(b.SrcAccess), vkapi.AccessFlags(b.DstAccess)
@@ -106,8 +106,8 @@ func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions
 	if len(regions) == 0 {
 		return
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.bufferCopies = s.bufferCopies[:0]
 	for _, r := range regions {
 		s.bufferCopies = append(s.bufferCopies, vkapi.BufferCopy{SrcOffset: r.SrcOffset, DstOffset: r.DstOffset, Size: r.Size})
@@ -116,22 +116,22 @@ func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions
 }
 
 func (d *vulkan) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.texelCopy = texelCopy(region)
 	d.calls.CmdCopyBufferToImage(cmd, src, dst, vk.ImageLayoutTransferDst, 1, &s.texelCopy)
 }
 
 func (d *vulkan) CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk.Buffer, region BufferImageCopy) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.texelCopy = texelCopy(region)
 	d.calls.CmdCopyImageToBuffer(cmd, src, vk.ImageLayoutTransferSrc, dst, 1, &s.texelCopy)
 }
 
 func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox, dstLevel uint32) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	layers, corner := subresource(box), corners(box)[0]
 	s.imageCopy = vkapi.ImageCopy{
 		SrcSubresource: layers, SrcOffset: corner,
@@ -143,8 +143,8 @@ func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box Image
 }
 
 func (d *vulkan) CmdBlitImage(cmd vk.CommandBuffer, image vk.Image, src, dst ImageBox, linear bool) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.blit = vkapi.ImageBlit{
 		SrcSubresource: subresource(src), SrcOffsets: corners(src),
 		DstSubresource: subresource(dst), DstOffsets: corners(dst),

@@ -1,5 +1,10 @@
 // Package driver is the library's whole view of a GPU: a small interface in Go
 // shapes, and its implementation over Vulkan. Package gfxtest has the other.
+//
+// [Device] is the interface, and types.go has its arguments. [Connect] returns one for an
+// engine's handles, and [Open] makes such handles for programs that have no engine. The
+// rules of Vulkan that drivers do not check, and that both the library and gfxtest apply,
+// are in usage.go, layout.go and format.go.
 package driver
 
 import (

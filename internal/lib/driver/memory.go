@@ -16,8 +16,8 @@ func (d *vulkan) AllocateMemory(info MemoryInfo) (vk.DeviceMemory, error) {
 	if uint(info.Type) >= uint(len(d.info.Types)) || info.Size > d.info.Heaps[d.info.Types[info.Type].Heap].Size {
 		return 0, vk.ErrorOutOfDeviceMemory
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.allocate = vkapi.MemoryAllocateInfo{
 		SType:           vkapi.StructureTypeMemoryAllocateInfo,
 		PNext:           s.allocationChain(info, d.info.Features.MemoryPriority),
@@ -68,8 +68,8 @@ func (d *vulkan) MapMemory(memory vk.DeviceMemory, size uint64) ([]byte, error) 
 	if size > largestMapping {
 		return nil, vk.ErrorMemoryMapFailed
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	address, err := created(d.calls.MapMemory(d.device, memory, 0, vkapi.WholeSize, 0, &s.mapping), &s.mapping)
 	s.mapping = nil
 	if err != nil {
@@ -82,15 +82,15 @@ func (d *vulkan) MapMemory(memory vk.DeviceMemory, size uint64) ([]byte, error) 
 }
 
 func (d *vulkan) FlushMemory(memory vk.DeviceMemory, offset, size uint64) error {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.mappedRange = mappedRange(memory, offset, size)
 	return d.calls.FlushMappedMemoryRanges(d.device, 1, &s.mappedRange).Err()
 }
 
 func (d *vulkan) InvalidateMemory(memory vk.DeviceMemory, offset, size uint64) error {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.mappedRange = mappedRange(memory, offset, size)
 	return d.calls.InvalidateMappedMemoryRanges(d.device, 1, &s.mappedRange).Err()
 }

@@ -11,8 +11,8 @@ import (
 func (d *vulkan) Info() *Info { return &d.info }
 
 func (d *vulkan) HeapBudgets(out []HeapBudget) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.budgets = vkapi.PhysicalDeviceMemoryBudgetProperties{SType: vkapi.StructureTypePhysicalDeviceMemoryBudgetProperties}
 	if d.info.Features.MemoryBudget {
 		s.heaps.SType, s.heaps.PNext = vkapi.StructureTypePhysicalDeviceMemoryProperties2, unsafe.Pointer(&s.budgets)
@@ -23,19 +23,19 @@ func (d *vulkan) HeapBudgets(out []HeapBudget) {
 	}
 }
 
-// known is true of the formats that are safe to ask any driver about: some
+// safeToQuery is true of the formats that are safe to ask any driver about: some
 // index a table with the number. Extension formats are looked up by search.
-func known(format vk.Format) bool {
+func safeToQuery(format vk.Format) bool {
 	return format.Aspects() != 0 || ofExtension(uint32(format))
 }
 
 func (d *vulkan) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.FormatFeature {
-	if !known(format) {
+	if !safeToQuery(format) {
 		return 0
 	}
 	properties, _ := d.formats.get(format, uint64(format), func() (vkapi.FormatProperties, error) {
-		s := d.borrow()
-		defer d.giveBack(s)
+		s := d.getScratch()
+		defer d.putScratch(s)
 		s.format = vkapi.FormatProperties{}
 		d.calls.GetPhysicalDeviceFormatProperties(d.physical, format, &s.format)
 		return s.format, nil
@@ -56,7 +56,7 @@ type imageKind struct {
 }
 
 func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
-	if !known(info.Format) || info.Type > vk.ImageType3D || info.Tiling > vk.ImageTilingLinear || info.Usage == 0 ||
+	if !safeToQuery(info.Format) || info.Type > vk.ImageType3D || info.Tiling > vk.ImageTilingLinear || info.Usage == 0 ||
 		info.Flags&boundInPieces != 0 {
 		return ImageLimits{}, vk.ErrorFormatNotSupported
 	}
@@ -66,8 +66,8 @@ func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
 }
 
 func (d *vulkan) askImageLimits(k imageKind) (ImageLimits, error) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	p := &s.imageLimits
 	result := d.calls.GetPhysicalDeviceImageFormatProperties(d.physical, k.format, k.imageType, k.tiling, k.usage, k.flags, p)
 	if err := result.Err(); err != nil {
@@ -83,8 +83,8 @@ func (d *vulkan) SetName(kind ObjectKind, handle uint64, name string) {
 	if !d.info.Features.DebugUtils || handle == 0 {
 		return
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.name = appendCString(s.name[:0], name)
 	s.nameInfo = vkapi.DebugUtilsObjectNameInfo{
 		SType:        vkapi.StructureTypeDebugUtilsObjectNameInfo,

@@ -30,8 +30,8 @@ func (d *vulkan) CreateBuffer(info BufferInfo) (vk.Buffer, Requirements, error) 
 }
 
 func (d *vulkan) BufferRequirements(buffer vk.Buffer) Requirements {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	return Requirements(s.needs.Buffer(d.calls, d.device, buffer))
 }
 
@@ -43,8 +43,8 @@ func (d *vulkan) BufferAddress(buffer vk.Buffer) uint64 {
 	if !d.info.Features.BufferDeviceAddress {
 		return 0
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.addressInfo = vkapi.BufferDeviceAddressInfo{SType: vkapi.StructureTypeBufferDeviceAddressInfo, Buffer: buffer}
 	return d.calls.GetBufferDeviceAddress(d.device, &s.addressInfo)
 }
@@ -80,8 +80,8 @@ func (d *vulkan) CreateImage(info ImageInfo) (vk.Image, Requirements, error) {
 }
 
 func (d *vulkan) ImageRequirements(image vk.Image) Requirements {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	return Requirements(s.needs.Image(d.calls, d.device, image))
 }
 
@@ -92,8 +92,8 @@ func (d *vulkan) BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64
 func (d *vulkan) DestroyImage(image vk.Image) { d.calls.DestroyImage(d.device, image) }
 
 func (d *vulkan) CreateImageView(info ViewInfo) (vk.ImageView, error) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.viewInfo = vkapi.ImageViewCreateInfo{
 		SType:      vkapi.StructureTypeImageViewCreateInfo,
 		PNext:      info.Next,

@@ -8,7 +8,7 @@ import (
 )
 
 // scratch is the memory that one call points the driver at. A method clears any
-// pointer of its caller's before it gives the scratch back.
+// pointer of its caller's before it puts the scratch back.
 type scratch struct {
 	// Results, and lists of one.
 	memory    vk.DeviceMemory
@@ -30,7 +30,7 @@ type scratch struct {
 	priority      vkapi.MemoryPriorityAllocateInfo
 	mappedRange   vkapi.MappedMemoryRange
 
-	needs       vkapi.NeedsQuery
+	needs       vkapi.RequirementsQuery
 	addressInfo vkapi.BufferDeviceAddressInfo
 	viewInfo    vkapi.ImageViewCreateInfo
 
@@ -55,9 +55,9 @@ type scratch struct {
 	blit           vkapi.ImageBlit
 }
 
-func (d *vulkan) borrow() *scratch { return d.scratches.Get().(*scratch) }
+func (d *vulkan) getScratch() *scratch { return d.scratches.Get().(*scratch) }
 
-func (d *vulkan) giveBack(s *scratch) { d.scratches.Put(s) }
+func (d *vulkan) putScratch(s *scratch) { d.scratches.Put(s) }
 
 // created returns a new handle, or the null handle and the failure: Vulkan
 // leaves its output undefined when a call fails.

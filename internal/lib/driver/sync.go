@@ -10,8 +10,8 @@ import (
 )
 
 func (d *vulkan) CreateFence() (vk.Fence, error) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.fenceInfo = vkapi.FenceCreateInfo{SType: vkapi.StructureTypeFenceCreateInfo}
 	return created(d.calls.CreateFence(d.device, &s.fenceInfo, &s.fence), &s.fence)
 }
@@ -21,16 +21,16 @@ func (d *vulkan) WaitFence(fence vk.Fence, timeout time.Duration) (bool, error) 
 		result := d.calls.GetFenceStatus(d.device, fence)
 		return result == vk.Success, result.Err()
 	}
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.fence = fence
 	result := d.calls.WaitForFences(d.device, 1, &s.fence, vkapi.True, uint64(timeout.Nanoseconds()))
 	return result == vk.Success, result.Err()
 }
 
 func (d *vulkan) ResetFence(fence vk.Fence) error {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.fence = fence
 	return d.calls.ResetFences(d.device, 1, &s.fence).Err()
 }
@@ -38,8 +38,8 @@ func (d *vulkan) ResetFence(fence vk.Fence) error {
 func (d *vulkan) DestroyFence(fence vk.Fence) { d.calls.DestroyFence(d.device, fence) }
 
 func (d *vulkan) CreateSemaphore() (vk.Semaphore, error) {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.semaphoreInfo = vkapi.SemaphoreCreateInfo{SType: vkapi.StructureTypeSemaphoreCreateInfo}
 	return created(d.calls.CreateSemaphore(d.device, &s.semaphoreInfo, &s.semaphore), &s.semaphore)
 }
@@ -49,8 +49,8 @@ func (d *vulkan) DestroySemaphore(semaphore vk.Semaphore) {
 }
 
 func (d *vulkan) Submit(queue vk.Queue, batch Submission, fence vk.Fence) error {
-	s := d.borrow()
-	defer d.giveBack(s)
+	s := d.getScratch()
+	defer d.putScratch(s)
 	s.waits, s.waitStages = s.waits[:0], s.waitStages[:0]
 	for _, wait := range batch.Wait {
 		s.waits = append(s.waits, wait.Semaphore)

@@ -84,7 +84,7 @@ type MemoryInfo struct {
 }
 
 // Requirements joins VkMemoryRequirements and VkMemoryDedicatedRequirements.
-type Requirements vkapi.Needs
+type Requirements vkapi.Requirements
 
 // BufferInfo is a VkBufferCreateInfo. Sharing is concurrent if Families has two
 // entries or more.

@@ -66,9 +66,9 @@ typedef struct {
 
 // vkapi_create makes a buffer or an image. It writes the handle into query, which then
 // asks for the memory requirements.
-static inline Created vkapi_create(uintptr_t create, uintptr_t measure, uintptr_t device, const void *info, const void *query, uint64_t *handle) {
+static inline Created vkapi_create(uintptr_t create, uintptr_t getRequirements, uintptr_t device, const void *info, const void *query, uint64_t *handle) {
 	typedef int32_t (*Create)(uintptr_t, const void *, const void *, uint64_t *);
-	typedef void (*Measure)(uintptr_t, const void *, MemoryRequirements2 *);
+	typedef void (*GetRequirements)(uintptr_t, const void *, MemoryRequirements2 *);
 
 	int32_t result = ((Create)create)(device, info, 0, handle);
 	if (result < 0) {
@@ -76,7 +76,7 @@ static inline Created vkapi_create(uintptr_t create, uintptr_t measure, uintptr_
 	}
 	MemoryDedicatedRequirements dedicated = {.sType = StructureTypeMemoryDedicatedRequirements};
 	MemoryRequirements2 general = {.sType = StructureTypeMemoryRequirements2, .pNext = &dedicated};
-	((Measure)measure)(device, query, &general);
+	((GetRequirements)getRequirements)(device, query, &general);
 	return (Created){
 		.handle = *handle,
 		.size = general.memoryRequirements.size,
@@ -88,12 +88,12 @@ static inline Created vkapi_create(uintptr_t create, uintptr_t measure, uintptr_
 	};
 }
 
-static inline Created vkapi_new_buffer(uintptr_t create, uintptr_t measure, uintptr_t device, BufferCreateInfo info) {
+static inline Created vkapi_new_buffer(uintptr_t create, uintptr_t getRequirements, uintptr_t device, BufferCreateInfo info) {
 	BufferMemoryRequirementsInfo2 query = {.sType = StructureTypeBufferMemoryRequirementsInfo2};
-	return vkapi_create(create, measure, device, &info, &query, &query.buffer);
+	return vkapi_create(create, getRequirements, device, &info, &query, &query.buffer);
 }
 
-static inline Created vkapi_new_image(uintptr_t create, uintptr_t measure, uintptr_t device, ImageCreateInfo info) {
+static inline Created vkapi_new_image(uintptr_t create, uintptr_t getRequirements, uintptr_t device, ImageCreateInfo info) {
 	ImageMemoryRequirementsInfo2 query = {.sType = StructureTypeImageMemoryRequirementsInfo2};
-	return vkapi_create(create, measure, device, &info, &query, &query.image);
+	return vkapi_create(create, getRequirements, device, &info, &query, &query.image);
 }

@@ -16,12 +16,12 @@ import (
 //
 // Engines make buffers by the thousand, so both Vulkan calls share one trip
 // into C, and their structures live on the C stack.
-func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (vk.Buffer, Needs, vk.Result) {
+func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (vk.Buffer, Requirements, vk.Result) {
 	return c.newBuffer(device, info, uintptr(info.PNext), uintptr(unsafe.Pointer(info.PQueueFamilyIndices)))
 }
 
 //go:uintptrescapes
-func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, families uintptr) (vk.Buffer, Needs, vk.Result) {
+func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, families uintptr) (vk.Buffer, Requirements, vk.Result) {
 	made := C.vkapi_new_buffer(
 		C.uintptr_t(c.procs[vkCreateBuffer]), C.uintptr_t(c.procs[vkGetBufferMemoryRequirements2]), C.uintptr_t(device),
 		C.BufferCreateInfo{
@@ -34,25 +34,25 @@ func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, famili
 			queueFamilyIndexCount: C.uint32_t(info.QueueFamilyIndexCount),
 			pQueueFamilyIndices:   C.uintptr_t(families),
 		})
-	return vk.Buffer(made.handle), needsOf(&made), vk.Result(made.result)
+	return vk.Buffer(made.handle), requirementsOf(&made), vk.Result(made.result)
 }
 
 // NewImage is NewBuffer for an image.
-func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (vk.Image, Needs, vk.Result) {
+func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (vk.Image, Requirements, vk.Result) {
 	return c.newImage(device, info, uintptr(info.PNext), uintptr(unsafe.Pointer(info.PQueueFamilyIndices)))
 }
 
 //go:uintptrescapes
-func (c *Calls) newImage(device vk.Device, info *ImageCreateInfo, next, families uintptr) (vk.Image, Needs, vk.Result) {
+func (c *Calls) newImage(device vk.Device, info *ImageCreateInfo, next, families uintptr) (vk.Image, Requirements, vk.Result) {
 	plain := *(*C.ImageCreateInfo)(unsafe.Pointer(info)) // The layouts match, as a test checks.
 	plain.pNext, plain.pQueueFamilyIndices = C.uintptr_t(next), C.uintptr_t(families)
 	made := C.vkapi_new_image(
 		C.uintptr_t(c.procs[vkCreateImage]), C.uintptr_t(c.procs[vkGetImageMemoryRequirements2]), C.uintptr_t(device), plain)
-	return vk.Image(made.handle), needsOf(&made), vk.Result(made.result)
+	return vk.Image(made.handle), requirementsOf(&made), vk.Result(made.result)
 }
 
-func needsOf(made *C.Created) Needs {
-	return Needs{
+func requirementsOf(made *C.Created) Requirements {
+	return Requirements{
 		Size: uint64(made.size), Alignment: uint64(made.alignment), TypeBits: uint32(made.typeBits),
 		Dedication: Dedication{made.prefersDedicated != 0, made.requiresDedicated != 0},
 	}

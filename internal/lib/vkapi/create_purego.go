@@ -13,14 +13,14 @@ type createScratch struct {
 	imageInfo  ImageCreateInfo
 	buffer     vk.Buffer
 	image      vk.Image
-	query      NeedsQuery
+	query      RequirementsQuery
 }
 
 var createScratches = sync.Pool{New: func() any { return new(createScratch) }}
 
 // NewBuffer creates a buffer and asks what it needs. It works on a copy of info,
 // which can therefore be on the stack.
-func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (buffer vk.Buffer, needs Needs, result vk.Result) {
+func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (buffer vk.Buffer, needs Requirements, result vk.Result) {
 	s := createScratches.Get().(*createScratch)
 	s.bufferInfo = *info
 	if result = c.CreateBuffer(device, &s.bufferInfo, &s.buffer); result >= 0 {
@@ -32,7 +32,7 @@ func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (buffer vk.B
 }
 
 // NewImage is NewBuffer for an image.
-func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (image vk.Image, needs Needs, result vk.Result) {
+func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (image vk.Image, needs Requirements, result vk.Result) {
 	s := createScratches.Get().(*createScratch)
 	s.imageInfo = *info
 	if result = c.CreateImage(device, &s.imageInfo, &s.image); result >= 0 {

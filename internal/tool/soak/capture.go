@@ -2,7 +2,7 @@ package soak
 
 import (
 	"math"
-	"slices"
+	"sort"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
@@ -57,6 +57,7 @@ func (w *worker) verify(c *captureBuffer) {
 	seen, err := c.buffer.Map(0, c.used)
 	if w.must(err, "map a capture buffer") {
 		for _, e := range c.copies {
+			e.expected = narrow(e.expected, func(u *write) bool { return u == nil || !u.promised || !exhausted(u.ticket.Err()) })
 			w.compare(e.pendingCheck, seen[e.at:])
 		}
 	}
@@ -90,15 +91,16 @@ func (w *worker) observe(r *resource) {
 	w.poll(r)
 	w.checkNotified(r)
 	r.lastUse = max(r.lastUse, w.number)
+	w.checkView(r)
 	t, p := r.texture, r.window(w.random, windowSize)
 	usable := uint64(math.MaxUint64)
 	if t != nil && t.writes == 1 && t.startWhole {
 		first, _ := t.UsableLevels()
 		usable = t.start(first)
 	}
-	expected := slices.DeleteFunc(r.contents.expect(p), func(e expectation) bool {
-		return e.at < usable && (e.by.failed || !e.by.certain)
-	})
+	expected := r.contents.expect(p)
+	inUsable := sort.Search(len(expected), func(i int) bool { return expected[i].at >= usable })
+	expected = append(narrow(expected[:inUsable], func(u *write) bool { return u.certain && !u.failed }), expected[inUsable:]...)
 	if t == nil {
 		buffer, offset := r.place(p)
 		w.observeBytes(r.name, buffer, offset, p.size, expected)

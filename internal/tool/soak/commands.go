@@ -33,7 +33,7 @@ func (w *worker) endCommands() {
 
 // destroyCommands needs an idle queue.
 func (w *worker) destroyCommands() {
-	for _, c := range w.captures {
+	for _, c := range w.allCaptures() {
 		if c.commands.Pool != 0 {
 			w.device.DestroyCommands(c.commands)
 		}

@@ -1,8 +1,6 @@
 package soak
 
 import (
-	"bytes"
-	"fmt"
 	"slices"
 	"sort"
 
@@ -18,6 +16,10 @@ type segment struct {
 	at   uint64
 	data []byte
 	by   *write
+	// old is what an earlier write had left in the same range, or nil if no one write had.
+	// If the later one fails or is late, each byte is from one or the other.
+	old   []byte
+	oldBy *write
 }
 
 func (s segment) end() uint64 { return s.at + uint64(len(s.data)) }
@@ -25,7 +27,11 @@ func (s segment) end() uint64 { return s.at + uint64(len(s.data)) }
 // within returns the share of s that lies between two offsets, which it overlaps.
 func (s segment) within(from, to uint64) segment {
 	from, to = max(from, s.at), min(to, s.end())
-	return segment{from, s.data[from-s.at : to-s.at], s.by}
+	if s.old != nil {
+		s.old = s.old[from-s.at : to-s.at]
+	}
+	s.at, s.data = from, s.data[from-s.at:to-s.at]
+	return s
 }
 
 // write is what is known about one upload, mapped write or GPU write.
@@ -33,6 +39,9 @@ type write struct {
 	ticket gfx.Ticket
 	// certain means that the next frame to be submitted sees it.
 	certain bool
+	// promised means that it is certain only on the library's word, and may not have staging
+	// memory yet. Running out of that is then the one way in which it may fail.
+	promised bool
 	// failed leaves its range unknown.
 	failed bool
 	// expectedErr is the error that its ticket may give.
@@ -63,8 +72,22 @@ func (c *contents) replace(from, to uint64, with ...segment) {
 func (c *contents) put(p part, data []byte, gap uint64, by *write) {
 	var next uint64
 	for _, row := range p.rows {
-		c.replace(row.at, row.at+row.size, segment{row.at, data[next : next+row.size], by})
+		s := segment{at: row.at, data: data[next : next+row.size], by: by}
+		if first, end := c.overlap(s.at, s.end()); end == first+1 {
+			if old := (*c)[first].within(s.at, s.end()); len(old.data) == len(s.data) {
+				s.old, s.oldBy = old.data, old.by
+			}
+		}
+		c.replace(s.at, s.end(), s)
 		next += row.size + gap
+	}
+}
+
+// shift moves the contents to start at another offset, and forgets what lies before from.
+func (c *contents) shift(from, to uint64) {
+	c.replace(0, from)
+	for i := range *c {
+		(*c)[i].at += to - from
 	}
 }
 
@@ -75,7 +98,7 @@ func (c contents) expect(p part) (expected []expectation) {
 		first, end := c.overlap(row.at, row.at+row.size)
 		for _, s := range c[first:end] {
 			s = s.within(row.at, row.at+row.size)
-			expected = append(expected, expectation{s, packed + s.at - row.at})
+			expected = append(expected, expectation{segment: s, in: packed + s.at - row.at})
 		}
 		packed += row.size
 	}
@@ -92,59 +115,3 @@ type part struct {
 type row struct{ at, size uint64 }
 
 func bytesAt(at, size uint64) part { return part{rows: []row{{at, size}}, size: size} }
-
-// expectation is a segment that is expected at an offset in a copy.
-type expectation struct {
-	segment
-	in uint64
-}
-
-// pendingCheck is a copy of part of a resource that has yet to be compared.
-type pendingCheck struct {
-	resource string
-	through  string // the way that the bytes came
-	frame    uint64
-	expected []expectation
-}
-
-// A MismatchError is a difference between what was written and what was read.
-type MismatchError struct {
-	Resource string
-	// Through is how it was read: by a frame, a readback or a mapping.
-	Through string
-	Frame   uint64
-	// Offset is that of the first wrong byte. Got and Want start there.
-	Offset    uint64
-	Got, Want []byte
-}
-
-func (m *MismatchError) Error() string {
-	return fmt.Sprintf("mismatch in %s, read by %s in frame %d: at byte %d it has % x, and % x was written",
-		m.Resource, m.Through, m.Frame, m.Offset, m.Got, m.Want)
-}
-
-// compare fails the run unless a copy holds what is expected.
-func (a *owner) compare(s pendingCheck, copied []byte) {
-	var compared uint64
-	for _, c := range s.expected {
-		got := copied[c.in:][:len(c.data)]
-		if compared += uint64(len(got)); bytes.Equal(got, c.data) {
-			continue
-		}
-		first := 0
-		for first < len(got)-1 && got[first] == c.data[first] {
-			first++
-		}
-		const shown = 8
-		end := min(first+shown, len(got))
-		a.fail(&MismatchError{s.resource, s.through, s.frame, c.at + uint64(first), bytes.Clone(got[first:end]), c.data[first:end]})
-		return
-	}
-	if compared > 0 {
-		a.compared.Add(compared)
-		a.count("compared", "by "+s.through)
-	}
-}
-
-// startsWith expects that a copy starts with data.
-func startsWith(data []byte) []expectation { return []expectation{{segment: segment{data: data}}} }

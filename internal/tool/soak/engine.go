@@ -23,8 +23,9 @@ type engine struct {
 }
 
 func newEngine(ctx context.Context, host vk.Host, opts Options) (*engine, error) {
-	if host.QueueLock == nil {
-		return nil, errors.New("the host has no QueueLock, which loaders need")
+	// Every fourth seed plays an engine that has one goroutine, and so needs no lock.
+	if opts.Seed%4 == 0 {
+		host.QueueLock = nil
 	}
 	device, err := driver.Connect(host)
 	if err != nil {
@@ -37,7 +38,7 @@ func newEngine(ctx context.Context, host vk.Host, opts Options) (*engine, error)
 	seed := opts.Seed
 	d := newRandom(seed, 0)
 	r := &run{settings: drawSettings(d, budget), host: host, device: device, noise: newNoise(d), loaded: make(chan *resource, loaderCount)}
-	r.wholeBlocks = opts.WholeBlocks
+	r.wholeBlocks, r.oneGoroutine = opts.WholeBlocks, host.QueueLock == nil
 	r.options.Memory.Evict = r.evict
 	if r.g, err = gfx.Attach(host, r.options); err != nil {
 		return nil, err
@@ -60,7 +61,13 @@ func newEngine(ctx context.Context, host vk.Host, opts Options) (*engine, error)
 func (e *engine) runFrame() {
 	e.betweenFrames()
 	for _, l := range e.loaders {
-		l.allowStep()
+		switch {
+		case !e.phase.Load().loading:
+		case e.oneGoroutine:
+			l.step()
+		default:
+			l.allowStep()
+		}
 	}
 	f, began := e.beginFrame()
 	if !began {
@@ -70,15 +77,17 @@ func (e *engine) runFrame() {
 
 	var group sync.WaitGroup
 	for _, w := range e.workers[1:] {
-		group.Go(func() { w.work(f, f.NewWorker()) })
+		if work := func() { w.work(f, f.NewWorker()) }; e.oneGoroutine {
+			work()
+		} else {
+			group.Go(work)
+		}
 	}
 	e.workers[0].work(f, f.Worker)
 	group.Wait()
 
-	submitted := e.endFrame(f)
-	for _, w := range e.workers {
-		w.ended(submitted)
-	}
+	e.checkChanged(f)
+	e.endFrame(f)
 }
 
 // betweenFrames seldom waits for the GPU, since that hides early reuse.
@@ -90,6 +99,8 @@ func (e *engine) betweenFrames() {
 			e.must(e.g.Collect(), "Collect")
 		}
 		e.count("frames", "Collect")
+	case e.oneIn(15):
+		oneOf(e.random, e.workers...).submitOneOff()
 	case e.oneIn(300):
 		e.may(withTimeout(context.Background(), e.g.WaitIdle), "WaitIdle")
 		e.count("frames", "WaitIdle")
@@ -118,37 +129,6 @@ func (e *engine) beginFrame() (f gfx.Frame, began bool) {
 	}
 	began = e.must(retry(func() error { return withTimeout(context.Background(), begin) }), "BeginFrame")
 	return f, began
-}
-
-// endFrame reports whether the frame went to the GPU.
-func (e *engine) endFrame(f gfx.Frame) bool {
-	var commands []vk.CommandBuffer
-	for _, w := range e.workers {
-		commands = append(commands, w.capture.commands.Buffer)
-	}
-	switch {
-	case e.failed() || e.oneIn(25):
-	case e.oneIn(4):
-		var called bool
-		err := f.SubmitWith(func() error {
-			called = true
-			e.host.QueueLock.Lock()
-			defer e.host.QueueLock.Unlock()
-			return e.device.Submit(e.host.Queue, driver.Submission{Commands: commands}, 0)
-		})
-		if e.may(err, "SubmitWith") {
-			e.count("frames", "SubmitWith")
-		}
-		if called {
-			return err == nil
-		}
-	case e.may(f.Submit(gfx.Submission{Commands: commands}), "Submit"):
-		e.count("frames", "Submit")
-		return true
-	}
-	e.must(f.Abort(), "Abort")
-	e.count("frames", "Abort")
-	return false
 }
 
 // close checks what is still in flight and frees everything. The loaders have stopped.

@@ -25,6 +25,9 @@ var formats = []vk.Format{
 // longestSide is within every device's limit, and keeps a row within a window.
 const longestSide = 2048
 
+// longestSide3D is within every device's limit for a 3D image.
+const longestSide3D = 256
+
 func (a *owner) newImage() *resource {
 	t := new(texture)
 	var shape string
@@ -147,6 +150,7 @@ func (a *owner) chooseUse(t *texture) bool {
 	limits, err := a.device.ImageLimits(driver.ImageInfo{
 		Type: vk.ImageType1D + vk.ImageType(d.Dimensions-1), Format: d.Format, Tiling: d.Tiling, Usage: d.Usage, Flags: d.Flags,
 	})
+	t.mipmaps = limits.Levels > 1
 	return err == nil && d.Width <= limits.Extent.Width && d.Height <= limits.Extent.Height && d.Depth <= limits.Extent.Depth &&
-		d.Layers <= limits.Layers && (d.Levels == 1 || limits.Levels > 1)
+		d.Layers <= limits.Layers && (d.Levels == 1 || t.mipmaps)
 }

@@ -13,9 +13,6 @@ func newLoader(a owner) *loader {
 
 // allowStep allows one more step, which keeps the loader to the pace of the frames.
 func (l *loader) allowStep() {
-	if !l.phase.Load().loading {
-		return
-	}
 	select {
 	case l.turn <- struct{}{}:
 	default:

@@ -2,7 +2,6 @@ package soak
 
 import (
 	"errors"
-	"slices"
 
 	"example.com/vkframe/gfx"
 )
@@ -29,11 +28,6 @@ func (a *owner) useMapping(r *resource) {
 		a.compare(pendingCheck{r.name, "a mapping", a.frame.Load(), withoutFailed(r.contents.expect(p))}, mapping)
 		a.writeMapped(r, r.anyPart(a.random))
 	}
-}
-
-// withoutFailed drops what was expected of writes that failed.
-func withoutFailed(expected []expectation) []expectation {
-	return slices.DeleteFunc(expected, func(c expectation) bool { return c.by.failed })
 }
 
 func (a *owner) writeMapped(r *resource, p part) {

@@ -97,13 +97,17 @@ func (a *owner) change(r *resource) {
 	}
 	switch roll := a.IntN(20); {
 	case roll < 2:
-		a.startReadback(r)
+		a.startReadback(r, r.anyPart(a.random))
 	case roll < 5 && r.buffer != nil:
 		a.resize(r)
+	case roll < 5 && r.texture != nil:
+		a.resizeImage(r)
 	case roll == 5 && r.owned != nil:
 		a.repin(r)
 	case roll == 6 && len(r.uploads) > 0:
 		a.cancel(oneOf(a.random, r.uploads...))
+	case roll == 7:
+		a.overwrite(r)
 	case roll < 16 && r.mapped && a.idle(r):
 		a.useMapping(r)
 	default:

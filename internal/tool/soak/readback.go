@@ -17,8 +17,7 @@ type readback struct {
 	shrinks int // of the resource, when the readback began
 }
 
-func (a *owner) startReadback(r *resource) {
-	p := r.anyPart(a.random)
+func (a *owner) startReadback(r *resource, p part) {
 	rb := readback{pendingCheck: pendingCheck{r.name, "a readback", a.frame.Load(), r.contents.expect(p)}, of: r, size: p.size, shrinks: r.shrinks}
 	var err error
 	if r.texture != nil {

@@ -22,9 +22,10 @@ type resource struct {
 
 	contents contents
 	uploads  []*write // those whose tickets are not finished
-	readers  int      // readbacks likewise
+	readers  int      // readbacks and one-off submissions likewise
 	lastUse  uint64   // a frame
 	resizes  uint64
+	listed   uint64 // the Version of which Frame.Changed has told a submitted frame
 	shrinks  int
 	released bool
 

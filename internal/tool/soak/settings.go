@@ -26,6 +26,8 @@ type settings struct {
 	// quota is the most that an owner's resources add up to, and largest bounds one.
 	quota, largest uint64
 	wholeBlocks    bool
+	// oneGoroutine has the workers and loaders take turns, as there is no QueueLock.
+	oneGoroutine bool
 }
 
 // drawSettings keeps rings, pools and pages small, so that they wrap, fill and
@@ -56,7 +58,11 @@ func (s settings) describe() string {
 	if o.Memory.Growth != nil {
 		pages = "small"
 	}
-	return fmt.Sprintf("%d frames in flight, %s of staging, %s a frame, %s pages", o.FramesInFlight, report.Bytes(o.Staging.Cap), limit, pages)
+	text := fmt.Sprintf("%d frames in flight, %s of staging, %s a frame, %s pages", o.FramesInFlight, report.Bytes(o.Staging.Cap), limit, pages)
+	if s.oneGoroutine {
+		text += ", no queue lock"
+	}
+	return text
 }
 
 // budgetOf returns what is left of the budget of the roomiest device-local heap, or

@@ -65,7 +65,7 @@ type run struct {
 	loaded        chan *resource // from loaders to workers
 }
 
-// Run soaks a device, which needs a QueueLock, and frees all that it made whatever
+// Run soaks a device, and frees all that it made whatever
 // happens. It returns the first failure, such as a [*MismatchError] or a [gfx.ErrLeak],
 // with the seed. If ctx ends, it checks the frames so far and returns the cause.
 // The summary is valid either way.

@@ -22,9 +22,6 @@ const everyPhase = 176
 func TestSoakIsClean(t *testing.T) {
 	var seed uint64
 	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
-		if host.QueueLock == nil {
-			t.Skip("the soak shares the queue among goroutines")
-		}
 		seed++
 		summary, err := soak.Run(t.Context(), host, soak.Options{Frames: 60, Seed: seed, WholeBlocks: host.Emulator == nil})
 		require.NoError(t, err)
@@ -36,13 +33,14 @@ func TestSoakIsClean(t *testing.T) {
 func TestSoakReachesTheHardParts(t *testing.T) {
 	missing := map[string][]string{
 		"compared":   {"by the device", "by a readback", "by a mapping"},
-		"frames":     {"Submit", "SubmitWith", "Abort"},
-		"moves":      {"buffers by frames", "images by frames", "calls of Compact"},
+		"frames":     {"Submit", "SubmitWith", "Abort", "Flush", "SubmitTo", "one-off submissions"},
+		"images":     {"resizes", "views"},
+		"moves":      {"buffers by frames", "images by frames", "calls of Compact", "listed as changed"},
 		"pools":      {"TLSF", "Buddy", "Linear", "Slots"},
 		"pressure":   {"out of memory"},
 		"raw memory": {"aliases", "planned moves"},
 		"releases":   {"during an upload", "right after use"},
-		"uploads":    {"by Upload", "by Stream", "cancelled"},
+		"uploads":    {"by Upload", "by Stream", "cancelled", "overwritten", "expedited", "seen by Sees"},
 	}
 	// One run nearly always does, but the goroutines' timing has a say.
 	for seed := uint64(1); seed <= 5 && len(missing) > 0; seed++ {

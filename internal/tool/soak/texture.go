@@ -11,14 +11,17 @@ import (
 // staging, whose arithmetic it checks.
 type texture struct {
 	*gfx.Image
-	desc   gfx.ImageDesc
-	aspect vk.ImageAspect
-	block  vk.Block
-	blits  bool
+	desc           gfx.ImageDesc
+	aspect         vk.ImageAspect
+	block          vk.Block
+	blits, mipmaps bool // what the device can do with it
 	// writes counts all of them. While the only one is an upload of the whole image,
 	// UsableLevels tells which levels have arrived.
 	writes     int
 	startWhole bool
+	// wholeView is the view that the image had at a Version.
+	wholeView   vk.ImageView
+	viewVersion uint64
 }
 
 func (t *texture) extent(level uint32) vk.Extent {

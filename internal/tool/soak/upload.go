@@ -21,8 +21,53 @@ type uploadPlan struct {
 }
 
 func (a *owner) upload(r *resource, p part) {
+	priority := oneOf(a.random, staging.Background, staging.Normal, staging.Normal, staging.High, staging.Urgent, staging.Urgent)
+	switch w := a.startUpload(r, p, priority); {
+	case w.failed || r.released:
+	case a.oneIn(25):
+		a.cancel(w)
+	case a.goesWithFrame(w.ticket, priority):
+		w.certain = true
+	case priority == staging.Urgent:
+		w.promise()
+	case a.oneIn(6):
+		w.ticket.Expedite()
+		w.promise()
+		a.count("uploads", "expedited")
+	}
+}
+
+// promise notes the library's word that the next submission sees an upload.
+func (w *write) promise() {
+	if !w.certain && w.expectedErr == nil {
+		w.certain, w.promised = true, true
+	}
+}
+
+// overwrite uploads to one part several times, so that the library may drop the earlier
+// ones. Nothing may be lost to a readback between them, or when one is cancelled.
+func (a *owner) overwrite(r *resource) {
+	p := r.anyPart(a.random)
+	var writes []*write
+	for i := 2 + a.IntN(4); i > 0 && !r.released; i-- {
+		if len(writes) > 0 && a.oneIn(6) {
+			a.startReadback(r, p)
+		}
+		writes = append(writes, a.startUpload(r, p, oneOf(a.random, staging.Background, staging.Normal)))
+	}
+	if w := oneOf(a.random, writes[len(writes)-1], oneOf(a.random, writes...)); !w.failed && !a.oneIn(3) {
+		a.cancel(w)
+	}
+	if !r.released && a.oneIn(2) {
+		a.startReadback(r, p)
+	}
+	a.count("uploads", "overwritten")
+}
+
+func (a *owner) startUpload(r *resource, p part, priority staging.Priority) *write {
+	p.rows = slices.Clone(p.rows) // planImage may reorder them
 	o := &uploadPlan{part: p}
-	o.Priority = oneOf(a.random, staging.Background, staging.Normal, staging.Normal, staging.High, staging.Urgent, staging.Urgent)
+	o.Priority = priority
 	if r.texture != nil {
 		a.planImage(r, o)
 	} else {
@@ -40,14 +85,10 @@ func (a *owner) upload(r *resource, p part) {
 			a.may(err, "upload to "+r.name)
 		}
 		a.markFailed(r, w)
-		return
+		return w
 	}
 	r.uploads = append(r.uploads, w)
-	if a.oneIn(25) {
-		a.cancel(w)
-	} else if !r.released {
-		w.certain = a.goesWithFrame(ticket, o.Priority)
-	}
+	return w
 }
 
 // expected reports whether an error was provoked on purpose, or by the run's end.
@@ -103,7 +144,7 @@ func (a *owner) send(r *resource, o *uploadPlan) (ticket gfx.Ticket, err error) 
 	return ticket, err
 }
 
-// goesWithFrame reports whether an upload is promised to the next frame that is
+// goesWithFrame reports whether an upload is sure to reach the next frame that is
 // submitted: it has room in the pool, and no limit can hold it back.
 func (a *owner) goesWithFrame(ticket gfx.Ticket, priority staging.Priority) bool {
 	limited := priority != staging.Urgent && a.options.Staging.FrameLimit != noLimit
@@ -144,7 +185,7 @@ func (a *owner) poll(r *resource) {
 		case err == nil:
 			return false
 		case a.expected(err, w.expectedErr), r.released && errors.Is(err, gfx.ErrCanceled):
-		case w.certain:
+		case w.certain && !w.promised:
 			a.must(err, "a staged upload to "+r.name)
 		default:
 			a.may(err, "an upload to "+r.name)

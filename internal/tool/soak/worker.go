@@ -10,6 +10,7 @@ import (
 type worker struct {
 	owner
 	captures []captureBuffer // by slot
+	oneOff   oneOff
 	raw      rawPool
 	recent   []*resource // those that the last frame made or changed
 
@@ -22,10 +23,18 @@ type worker struct {
 
 func newWorker(a owner) *worker {
 	w := &worker{owner: a, captures: make([]captureBuffer, a.options.FramesInFlight)}
-	for i := range w.captures {
-		w.must(w.captures[i].open(w.run), "set up a frame slot")
+	for _, c := range w.allCaptures() {
+		w.must(c.open(w.run), "set up a capture buffer")
 	}
 	return w
+}
+
+func (w *worker) allCaptures() []*captureBuffer {
+	all := []*captureBuffer{&w.oneOff.captureBuffer}
+	for i := range w.captures {
+		all = append(all, &w.captures[i])
+	}
+	return all
 }
 
 // work is the worker's share of a frame. The library's transfers run before the frame's
@@ -33,12 +42,17 @@ func newWorker(a owner) *worker {
 func (w *worker) work(f gfx.Frame, perFrame gfx.Worker) {
 	w.perFrame, w.number, w.capture = perFrame, f.Number(), &w.captures[f.Slot()]
 	w.verify(w.capture)
+	w.verifyOneOff()
 	w.finishReadbacks()
 	if !w.beginCommands() {
 		return
 	}
 	checkScratch := w.useScratch()
 	w.recent = w.changeResources()
+	if w.oneIn(50) {
+		w.submitOneOff()
+	}
+	w.askWhatIsSeen(f)
 	w.useArenas()
 	w.useResources(w.recent)
 	w.useOnce()
@@ -54,6 +68,7 @@ func (w *worker) changeResources() (touched []*resource) {
 	select {
 	case r := <-w.loaded:
 		w.adopt(r)
+		r.markListed()
 		touched = append(touched, r)
 	default:
 	}
@@ -102,6 +117,18 @@ func (w *worker) flood() (targets []*resource) {
 	}
 	w.count("uploads", "floods")
 	return targets[max(len(targets)-shown, 0):]
+}
+
+// askWhatIsSeen takes the frame's word for some of the uploads that might be late.
+func (w *worker) askWhatIsSeen(f gfx.Frame) {
+	for _, r := range w.recent {
+		for _, u := range r.uploads {
+			if !u.certain && !r.released && w.oneIn(2) && f.Sees(u.ticket) {
+				u.promise()
+				w.count("uploads", "seen by Sees")
+			}
+		}
+	}
 }
 
 // useResources has the frame write to one resource and read several.
@@ -165,8 +192,8 @@ func (w *worker) ended(submitted bool) {
 
 // verifyRest checks all that was in flight, once the GPU is idle.
 func (w *worker) verifyRest() {
-	for i := range w.captures {
-		w.verify(&w.captures[i])
+	for _, c := range w.allCaptures() {
+		w.verify(c)
 	}
 	w.finishReadbacks()
 	w.require(len(w.readbacks) == 0, "a readback is not ready after WaitIdle")
@@ -179,7 +206,7 @@ func (w *worker) verifyRest() {
 func (w *worker) releaseAll() {
 	w.owner.releaseAll()
 	w.closeRawPool()
-	for _, c := range w.captures {
+	for _, c := range w.allCaptures() {
 		if c.buffer != nil {
 			w.must(c.buffer.Release(), "release a capture buffer")
 		}

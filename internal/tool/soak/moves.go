@@ -11,6 +11,7 @@ func (r *run) watchMoves(res *resource, kind string) {
 			r.events.count("moves", kind+" by frames")
 		}
 	}), "watch "+res.name)
+	res.unwatched = res.owned.Version()
 }
 
 // checkNotified needs an open frame, as nothing moves then.
@@ -18,7 +19,7 @@ func (w *worker) checkNotified(r *resource) {
 	if r.owned == nil {
 		return
 	}
-	if version, told := r.owned.Version(), r.notified.Load(); version != told {
+	if version, told := r.owned.Version(), r.notified.Load(); told > version || told < version-r.unwatched {
 		w.require(false, "%s changed its handle %d times, and its owner was told of %d", r.name, version, told)
 	}
 }

@@ -29,6 +29,8 @@ type resource struct {
 	shrinks  int
 	released bool
 
+	// unwatched counts the moves that a frame may have made before OnMove was set.
+	unwatched uint64
 	// OnMove uses these, on the render goroutine.
 	notified atomic.Uint64
 	resizing atomic.Bool

@@ -159,7 +159,7 @@ func (h *stagingHeap) newChunk(least uint64) (*chunk, error) {
 func (s *Stager) shrinkLocked(idle, heap int) {
 	h := &s.heap
 	if s.replacing > 0 && s.stats.Spilled > 0 {
-		return // see cannotFailLocked
+		return // see canReplaceLocked
 	}
 	for i, c := range h.chunks {
 		region := offset.Region(i)

@@ -35,10 +35,11 @@ func (a *area) contains(b *area) bool {
 		within(b.offset.Z, b.extent.Depth, a.offset.Z, e.Depth)
 }
 
-// cannotFailLocked reports whether a job that has been read is sure to find room. The heap keeps
-// its chunks for as long as such a job waits.
-func (s *Stager) cannotFailLocked(j *job) bool {
-	return j.spilled == 0 || s.heap.canHold(min(s.heap.padded(j.remaining, j.multiple), s.pieceLimit))
+// canReplaceLocked reports whether a later job that has been read can take j's place. If it waits
+// for room, so must j, or a frame that was to see j could see neither. It must also be sure to find
+// room: the heap keeps its chunks for as long as such a job waits.
+func (s *Stager) canReplaceLocked(later, j *job) bool {
+	return later.spilled == 0 || j.spilled > 0 && s.heap.canHold(min(s.heap.padded(later.remaining, later.multiple), s.pieceLimit))
 }
 
 // supersedeLocked drops a job, whose tickets follow a later one from now on.
@@ -54,7 +55,7 @@ func (s *Stager) supersedeLocked(j, later *job) {
 // supersedeFirstLocked drops the job that is about to be sent, if the next one can take its turn.
 func (s *Stager) supersedeFirstLocked(q *targetQueue, mode sendMode) bool {
 	j, next := q.first, q.first.next
-	if next == nil || !next.covers(j) || !s.cannotFailLocked(next) {
+	if next == nil || !next.covers(j) || !s.canReplaceLocked(next, j) {
 		return false
 	}
 	goesNow := mode == unlimited || q.priority() == Urgent || s.budget.spent+next.remaining <= s.frameLimit
@@ -83,7 +84,7 @@ func (s *Stager) sweepLocked(q *targetQueue) {
 		if j.readback != nil || j.next != nil && j.mips != j.next.mips {
 			later.reset()
 		}
-		if c, twice := later.covering(j); twice && s.cannotFailLocked(c) {
+		if c, twice := later.covering(j); twice && s.canReplaceLocked(c, j) {
 			s.supersedeLocked(j, c)
 		} else if j.read && j.readback == nil {
 			later.add(j, c != nil)

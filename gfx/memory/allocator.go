@@ -10,6 +10,7 @@ import (
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 	"example.com/vkframe/internal/lib/record"
 	"example.com/vkframe/internal/lib/stack"
 	"example.com/vkframe/internal/lib/suballoc"
@@ -47,14 +48,14 @@ import (
 // Files, each of which calls only those above it
 //
 //	errors, request, options, stats_types, presets   what callers pass and get
-//	growth          page sizes, as plain arithmetic
+//	growth          the engine's own page sizes
 //	memtype         which memory types suit a request: a new rule goes here
 //	class           what keeps the default pools of one memory type apart
 //	metadata        tags, columns, and a request on its way through
 //	backoff, budget the one check in front of vkAllocateMemory
 //	allocator       the structures below
 //	desc, pressure  checking and creating buffers and images; watchers
-//	retention, compaction   a pool's policy for its pages, and its state between plans
+//	retention, compaction   where a pool consults package policy, and its state between plans
 //	ranges, page    one range, and one page
 //	debug, stats, allocation   looking at them
 //	pool            placing and freeing ranges in a pool
@@ -207,21 +208,21 @@ type fastRoute struct {
 	minAlign, sizeMask uint64
 }
 
-// retention is what a pool remembers to decide when its empty pages go back.
+// retention is what a pool remembers to size its pages, and to decide when empty ones go back.
 type retention struct {
-	emptyPages int    // an upper bound on them
-	keepFrames uint64 // how long an empty page is kept
-	decays     uint64 // the halvings of keepFrames that have been considered
-	releasedAt uint64 // the frame at which an empty page last went back
-	allocRate  uint64 // the bytes allocated in a frame, as a moving average
-	madeBefore uint64 // the bytes allocated before this frame
+	emptyPages int // an upper bound on them
+	keep       policy.Retention
+	demand     policy.Demand
 }
 
 // compaction is what a pool remembers between plans.
 type compaction struct {
-	// settledAt holds, for each plan list, the threshold at which there is nothing to do, or zero.
-	settledAt       [workLists]float64
-	evacuating      int // pages
+	settled         [workLists]settlement // by plan list
+	urgency         policy.Urgency        // at the last round
+	wasteAge        uint64                // the rounds in a row that found too much free
+	returned        uint64                // see policy.Growth
+	justEvacuated   bool                  // a page was, since a request last obtained one
+	evacuating      int                   // pages
 	anyBlocked      bool
 	round           uint64
 	changes         uint64 // allocations and frees, at the last round
@@ -230,6 +231,13 @@ type compaction struct {
 	// Scratch, so that a plan with no moves makes no garbage.
 	scratchRegions []offset.Region
 	scratchRanges  []offset.Range
+}
+
+// settlement says under which conditions plans have nothing to do until the pool changes.
+type settlement struct {
+	valid     bool
+	urgency   policy.Urgency
+	threshold float64
 }
 
 // page is one VkDeviceMemory, or some CPU memory in its place.
@@ -246,6 +254,7 @@ type page struct {
 	emptySince uint64 // a frame
 	evacuating bool   // it takes no new allocations, and plans are emptying it
 	retryAt    uint64 // the round before which no plan tries to empty it again
+	hold       policy.Hold
 }
 
 // Allocation names a range of memory. It is a small value that may be copied and

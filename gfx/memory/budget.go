@@ -61,6 +61,9 @@ type pageRequest struct {
 	memoryType             int // -1 for CPU memory
 	size                   uint64
 	withinBudget, critical bool
+	// replacesLarger marks a page that lets compaction release more. If the heap is over its
+	// budget already, that is the way back, so neither the budget nor the limits refuse it.
+	replacesLarger bool
 	// backOff refuses the page, without asking the driver, if it has lately refused one as small.
 	backOff bool
 }
@@ -122,6 +125,7 @@ func (t *budgetTracker) admitLocked(want pageRequest) error {
 		return errTooManyPages
 	case want.size > t.info.Limits.MaxAllocationSize:
 		return errPageTooLarge
+	case want.replacesLarger && b.Usage > b.Budget && arith.Within(ours, want.size, h.size):
 	case h.limits.Cap != 0 && !arith.Within(ours, want.size, h.limits.Cap):
 		return errCap
 	case h.limits.Reserve != 0 && !want.critical && !arith.Within(b.Usage+want.size, h.limits.Reserve, b.Budget):

@@ -1,9 +1,12 @@
 package memory
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/lib/policy"
 )
 
 // The planner counts in rounds, which are its visits to a pool.
@@ -28,7 +31,7 @@ func (p *Pool) hasMovablesLocked() bool { return p.lists&(1<<planList|1<<managed
 // replanLocked makes the next plans look at the pool again.
 func (p *Pool) replanLocked() {
 	if p.hasMovablesLocked() {
-		p.settledAt = [workLists]float64{}
+		p.settled = [workLists]settlement{}
 		p.changedLocked()
 	}
 }
@@ -79,17 +82,76 @@ func (p *Pool) setEvacuatingLocked(region offset.Region, evacuating bool) {
 	p.tlsf.SetClosed(region, evacuating)
 }
 
-// cancelEvacuationsLocked opens all pages again, since their room is needed after all. It
-// reports whether any was closed.
-func (p *Pool) cancelEvacuationsLocked() bool {
+// reopenPageLocked gives up the evacuation of the costliest page that has room for a request,
+// and reports whether there was one. The other evacuations go on.
+func (p *Pool) reopenPageLocked(r *Request) bool {
 	if p.evacuating == 0 {
 		return false
 	}
-	for region, pg := range p.pages {
-		if pg != nil && pg.evacuating {
-			p.setEvacuatingLocked(offset.Region(region), false)
-			p.postponeLocked(offset.Region(region))
+	size, align := p.rangeFor(r)
+	for _, region := range slices.Backward(p.cheapestFirstLocked(true)) {
+		pg := p.pages[region]
+		if pg.size-p.tlsf.Live(region) < size {
+			continue
+		}
+		p.setEvacuatingLocked(region, false)
+		if trial, ok := p.tlsf.Place(size, align, offset.Fastest, 0); ok {
+			_ = p.tlsf.Free(trial.Handle) // it was placed just now
+			p.holdLocked(pg, size)
+			return true
+		}
+		p.setEvacuatingLocked(region, true)
+	}
+	return false
+}
+
+// holdLocked keeps plans off a page that a request is about to use.
+func (p *Pool) holdLocked(pg *page, request uint64) {
+	c := &p.counts
+	pg.hold = policy.NewHold(c.reserved, c.live+request, c.freedBytes())
+}
+
+// setUrgencyLocked drops the holds when memory becomes worth more than driver calls.
+func (p *Pool) setUrgencyLocked(urgency policy.Urgency) {
+	if urgency > p.urgency {
+		p.retryBlockedLocked(0)
+	}
+	if urgency == policy.Thorough || urgency == policy.OverBudget && p.urgency < urgency {
+		p.keep = policy.NewRetention(uint64(p.a.opts.IdleFrames))
+		for _, pg := range p.pages {
+			if pg != nil {
+				pg.hold = policy.Hold{}
+			}
 		}
 	}
-	return true
+	p.urgency = urgency
+}
+
+// cheapestFirstLocked lists the shared pages in use that are being evacuated, or those that
+// are not. The list lasts until the next call.
+func (p *Pool) cheapestFirstLocked(evacuating bool) []offset.Region {
+	p.scratchRegions = p.scratchRegions[:0]
+	for i, pg := range p.pages {
+		if region := offset.Region(i); p.tlsf.Live(region) != 0 && !pg.dedicated && pg.evacuating == evacuating {
+			p.scratchRegions = append(p.scratchRegions, region)
+		}
+	}
+	cost := func(r offset.Region) float64 { return policy.Cost(p.pages[r].size, p.tlsf.Live(r)) }
+	slices.SortStableFunc(p.scratchRegions, func(a, b offset.Region) int { return cmp.Compare(cost(a), cost(b)) })
+	return p.scratchRegions
+}
+
+// packed reports whether thorough plans have found that they can do no more in the pool.
+func (p *Pool) packed() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	tried := false
+	for _, list := range [...]workList{planList, managedPlanList} {
+		done := p.settled[list].urgency == policy.Thorough
+		if p.lists>>list&1 != 0 && (!done || p.changes != p.counts.made+p.counts.freed) {
+			return false
+		}
+		tried = tried || done
+	}
+	return tried
 }

@@ -12,6 +12,7 @@ import (
 	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 	"example.com/vkframe/internal/lib/suballoc"
 )
 
@@ -100,7 +101,7 @@ func (a *Allocator) NewPool(d PoolDesc) (*Pool, error) {
 
 func (p *Pool) preallocate() error {
 	for range p.minPages {
-		size := p.nextPageSize(1)
+		size := p.nextPageSize(1, 1)
 		p.a.notifyWatchers(p.heap, size)
 		pg, err := p.addEmptyPage(pageRequest{size: size})
 		if err != nil {
@@ -116,7 +117,7 @@ func (p *Pool) useSlots(size uint64) error {
 	size = arith.RoundUp(max(size, p.minSize), max(p.minAlign, p.granularity))
 	p.granularity, p.minSize = 1, 0
 	if p.pageSize == 0 {
-		most := min(typicalPage, p.a.info.Heaps[p.heap].Size/pagesPerHeap, p.a.info.Limits.MaxAllocationSize)
+		most := min(policy.TypicalPage, p.a.info.Heaps[p.heap].Size/pagesPerHeap, p.a.info.Limits.MaxAllocationSize)
 		p.pageSize = size * max(min(defaultSlots, most/size), 1)
 	}
 	if count := p.pageSize / size; count == 0 || count > 1<<suballoc.IndexBits {

@@ -44,11 +44,14 @@ type Error struct {
 	Retiring uint64
 	// Err is what stood in the way.
 	Err error
+
+	packed bool // thorough plans have done what they can, and nothing has changed since
 }
 
 // Fragmented reports whether enough bytes were free but not in one piece, in
-// which case compaction may help.
-func (e *Error) Fragmented() bool { return e.Free >= e.Size }
+// which case compaction may help. It is false once a thorough compaction has
+// found that it cannot, until something movable is allocated or freed.
+func (e *Error) Fragmented() bool { return e.Free >= e.Size && !e.packed }
 
 func (e *Error) Error() string {
 	type size = fault.Bytes

@@ -7,32 +7,28 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/policy"
 )
 
-// choosePages closes the emptiest pages, until what stays open wastes less than the
-// threshold. Closing all of them before the first move keeps anything from moving
-// twice. It reports whether a later round would find no more.
-func (b *planner) choosePages(p *Pool, threshold float64) (final bool) {
+// choosePages closes the cheapest pages, until those that stay open are not wasteful. Closing
+// all of them before the first move keeps anything from moving twice. It reports whether a
+// later round would find no more.
+func (b *planner) choosePages(p *Pool) (final bool) {
+	t, c := b.terms, &p.counts
 	open, live := p.occupancyLocked()
-	// What a frame allocates needs room, which is no waste.
-	headroom, maxFill := p.allocRate, maxSourceFill
-	switch {
-	case b.thorough:
-		maxFill = 1
-	case b.underPressure:
-		headroom, maxFill = 0, pressureMaxFill
+	if !t.Wasteful(open, live) {
+		p.wasteAge = 0
+		return t.Final(false)
 	}
-	wasteful := func() bool { return open > live+headroom && float64(open-live-headroom) >= threshold*float64(open) }
-	if !wasteful() {
-		return true
-	}
-	final = true
-	for _, region := range p.emptiestFirstLocked(false) {
+	p.wasteAge++
+	final = t.Final(true)
+	for _, region := range p.cheapestFirstLocked(false) {
 		pg := p.pages[region]
 		switch {
-		case !wasteful() || p.fillLocked(region) >= maxFill || p.counts.pages-p.evacuating <= p.minPages:
+		case !t.Wasteful(open, live) || c.pages-p.evacuating <= p.minPages:
 			return final
-		case pg.retryAt == blocked || open-pg.size < live && !p.maySwapLocked(region):
+		case pg.retryAt == blocked || pg.hold.Holds(pg.size, c.live+t.Headroom, c.freedBytes()):
+		case !t.ShouldEvacuate(pg.size, p.tlsf.Live(region), open, live):
 		case b.thorough || pg.retryAt <= p.round && b.visits < maxVisits:
 			if b.mayEmpty(p, region) {
 				p.setEvacuatingLocked(region, true)
@@ -58,31 +54,6 @@ func (p *Pool) occupancyLocked() (open, live uint64) {
 		}
 	}
 	return open, live
-}
-
-func (p *Pool) fillLocked(region offset.Region) float64 {
-	return float64(p.tlsf.Live(region)) / float64(p.pages[region].size)
-}
-
-// emptiestFirstLocked lists the shared pages in use that are being evacuated, or those that
-// are not. The list lasts until the next call.
-func (p *Pool) emptiestFirstLocked(evacuating bool) []offset.Region {
-	p.scratchRegions = p.scratchRegions[:0]
-	for i, pg := range p.pages {
-		if region := offset.Region(i); p.tlsf.Live(region) != 0 && !pg.dedicated && pg.evacuating == evacuating {
-			p.scratchRegions = append(p.scratchRegions, region)
-		}
-	}
-	slices.SortStableFunc(p.scratchRegions, func(a, b offset.Region) int { return cmp.Compare(p.fillLocked(a), p.fillLocked(b)) })
-	return p.scratchRegions
-}
-
-// maySwapLocked reports whether a page may be replaced by a smaller one. The engine's own
-// sizes are respected, and a pool that is filling would soon want the room back.
-func (p *Pool) maySwapLocked(region offset.Region) bool {
-	pg := p.pages[region]
-	return p.growth == nil && p.pageSize == 0 && p.maxPages == 0 &&
-		pg.size > firstPage && p.fillLocked(region) <= maxSwapFill && p.fillsSlowlyLocked(pg)
 }
 
 // mayEmpty reports whether this plan's owner can move all that is in a page. If nobody
@@ -116,18 +87,25 @@ func (b *planner) evacuatePages(p *Pool, mayAddPage bool) (size uint64) {
 	}
 	p.closeEmptyPagesLocked(true)
 	defer p.closeEmptyPagesLocked(false)
-	sources := p.emptiestFirstLocked(true)
+	sources := p.cheapestFirstLocked(true)
 	for i, region := range sources {
-		if b.full || b.evacuate(p, region) {
+		if b.full {
+			break
+		}
+		unplaced, ok := b.evacuate(p, region)
+		if ok {
 			continue
 		}
-		if mayAddPage && p.maySwapLocked(region) {
-			if size = b.destinationSize(p, sources[i:]); size != 0 {
+		if mayAddPage && unplaced != 0 {
+			if size = b.destinationSize(p, sources[i:], unplaced); size != 0 {
 				return size
 			}
 		}
-		p.setEvacuatingLocked(region, false)
-		p.blockLocked(region)
+		if p.setEvacuatingLocked(region, false); b.terms.Final(true) {
+			p.blockLocked(region)
+		} else {
+			p.postponeLocked(region)
+		}
 	}
 	return 0
 }
@@ -141,28 +119,26 @@ func (p *Pool) closeEmptyPagesLocked(closed bool) {
 	}
 }
 
-// destinationSize returns the size of a page for what has yet to leave some others, or
-// zero if it would save too little.
-func (b *planner) destinationSize(p *Pool, sources []offset.Region) uint64 {
-	const (
-		step = 1 << 20
-		// A little slack covers gaps between alignments, and the next allocations.
-		slackPart, slackFrames = 32, 2
-	)
-	var size, freed uint64
-	for _, region := range sources {
-		freed += p.pages[region].size
+// destinationSize returns the size of a page for the bytes of the first source that found no
+// room, and for all of the others. It is zero if that would save too little.
+func (b *planner) destinationSize(p *Pool, sources []offset.Region, unplaced uint64) uint64 {
+	var sizes, live uint64
+	for i, region := range sources {
+		sizes += p.pages[region].size
 		for r := range p.tlsf.InRegion(region) {
-			if t := p.tagOfLocked(r.Handle); b.mayMove(t) {
-				size += arith.RoundUp(r.Size, t.align())
+			if b.mayMove(p.tagOfLocked(r.Handle)) {
+				if live += r.Size; i > 0 {
+					unplaced += p.strideLocked(r)
+				}
 			}
 		}
 	}
-	size = arith.RoundUp(size+size/slackPart+slackFrames*p.allocRate, step)
-	if size > freed/4*3 {
-		return 0
-	}
-	return min(size, p.pageLimit())
+	return b.terms.Replacement(unplaced, sizes, live)
+}
+
+// strideLocked returns the room that a range takes among others like it.
+func (p *Pool) strideLocked(r offset.Range) uint64 {
+	return arith.RoundUp(r.Size, p.tagOfLocked(r.Handle).align())
 }
 
 // addDestinationPage adds a page if the budget allows, with the pool's lock released. It
@@ -171,39 +147,39 @@ func (b *planner) addDestinationPage(p *Pool, size uint64) bool {
 	if !p.a.budget.pagesToSpare() {
 		return true
 	}
-	releasedAt := p.releasedAt
-	p.releasedAt = 0 // this page is no sign that an empty one was released too soon
 	p.mu.Unlock()
-	pg, err := p.addEmptyPage(pageRequest{size: size, withinBudget: true})
+	pg, err := p.addEmptyPage(pageRequest{size: size, withinBudget: true, replacesLarger: true})
 	p.mu.Lock()
 	if err == nil {
 		p.destinationPage, b.newPages = pg, append(b.newPages, pg)
-	} else {
-		p.releasedAt = releasedAt // and the larger pages stay
+		p.returned -= min(p.returned, size)
 	}
 	return !p.destroyed.Load()
 }
 
-// evacuate plans moves out of a page, and reports false if it cannot be emptied.
-// It first tries placing everything, so that no bytes are copied in vain.
-func (b *planner) evacuate(p *Pool, region offset.Region) bool {
+// evacuate plans moves out of a page. It first tries placing everything, so that no bytes are
+// copied in vain. If the page cannot be emptied it reports false, and the bytes that found no room.
+func (b *planner) evacuate(p *Pool, region offset.Region) (unplaced uint64, ok bool) {
 	list, rest, ok := b.residents(p, region)
 	count := len(list)
 	if count == 0 {
-		return ok
+		return 0, ok
 	}
 	// The largest go first, since the others can fill the gaps.
 	slices.SortFunc(list, func(a, b offset.Range) int { return cmp.Compare(b.Size, a.Size) })
-	for i := 0; i < count && ok; i++ {
-		var to offset.Range
-		if to, ok = p.reserveLocked(list[i]); ok {
+	for _, from := range list[:count] {
+		if to, placed := p.reserveLocked(from); placed {
 			list = append(list, to)
+		} else {
+			unplaced += p.strideLocked(from)
 		}
 	}
-	ok = ok && (rest == 0 || rest <= p.openRoomLocked())
-	whole := ok && rest == 0
+	if rest != 0 && (unplaced != 0 || rest > p.openRoomLocked()) {
+		unplaced += rest
+	}
+	whole := unplaced == 0 && rest == 0
 	for i, to := range list[count:] {
-		if !ok || !b.add(p, list[i], to) {
+		if unplaced != 0 || !b.add(p, list[i], to) {
 			whole = false
 			_ = p.tlsf.Free(to.Handle) // it was placed just now
 		}
@@ -212,7 +188,7 @@ func (b *planner) evacuate(p *Pool, region offset.Region) bool {
 		b.plan.frees += p.pages[region].size
 	}
 	p.scratchRanges = list[:0]
-	return ok
+	return unplaced, unplaced == 0
 }
 
 // openRoomLocked returns the free bytes of the pages that moves may go to.
@@ -271,7 +247,7 @@ func (p *Pool) reserveLocked(from offset.Range) (offset.Range, bool) {
 func (b *planner) admits(size uint64) bool {
 	limit := b.maxBytes
 	if limit == 0 {
-		if limit = defaultPlanBytes; b.underPressure {
+		if limit = defaultPlanBytes; b.urgency >= policy.Pressured {
 			limit *= 2
 		}
 	}

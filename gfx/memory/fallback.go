@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/stack"
 )
 
@@ -114,12 +115,15 @@ func (a *Allocator) explain(err error, p *Pool, r *Request) error {
 	if p.isDefault {
 		usable = *a.defaultPools.Load()
 	}
+	e.packed = true
 	for _, other := range usable {
 		if other.heap == p.heap {
 			free, largest := other.freeBytes()
 			e.Free, e.LargestFree = e.Free+free, max(e.LargestFree, largest)
+			e.packed = e.packed && (free == 0 || other.packed())
 		}
 	}
+	e.packed = e.packed && e.Free >= e.Size
 	a.budget.requestFailed(p.heap)
 	a.opts.Logger.Warn("allocation failed", "error", e)
 	return e
@@ -161,9 +165,9 @@ func (f *fallback) makeRoom(q allocRequest) {
 	}
 	due := a.budget.backoffDue(p.heap)
 	f.probe = due
-	size := least
+	size, stride := least, arith.RoundUp(least, max(q.Alignment, p.minAlign))
 	if !f.dedicated {
-		size = p.shrinkToBudget(p.nextPageSize(least), least)
+		size = p.shrinkToBudget(p.nextPageSize(least, stride), least, stride)
 	}
 	// A watcher may free enough to make the new page needless.
 	if !p.atMaxPages() && a.notifyWatchers(p.heap, size) && f.inPool(q) || f.inNewPage(q, size) {
@@ -176,7 +180,7 @@ func (f *fallback) makeRoom(q allocRequest) {
 		return
 	}
 	for size > least {
-		size = max(size/2, least)
+		size = p.halvePage(size, least, stride)
 		if f.probe = due && size == least; f.inNewPage(q, size) {
 			return
 		}
@@ -229,7 +233,7 @@ func (f *fallback) inAnyPool(q allocRequest) bool {
 		return true
 	}
 	p.mu.Lock()
-	reopened := p.cancelEvacuationsLocked()
+	reopened := p.reopenPageLocked(q.Request)
 	p.mu.Unlock()
 	if reopened && f.in(p, q) {
 		return true

@@ -2,10 +2,10 @@ package memory
 
 import (
 	"math"
-	"math/bits"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/policy"
 )
 
 // Growth chooses the size of a pool's next page. Start from [Fixed], or from a
@@ -45,65 +45,11 @@ func (g Growth) RoundUp(multiple uint64) Growth {
 	}
 }
 
-const (
-	firstPage   = 8 << 20
-	typicalPage = 64 << 20
-	largestPage = 256 << 20
-	// pageStep is the large page of most GPUs, and of their drivers' accounts.
-	pageStep = 2 << 20
-)
-
-// of is g, or the default if g is nil. That doubles the pool until pages are of
-// the typical size, and lets them grow again only when there are many, to spare
-// the allocation count.
+// of is g, or if g is nil what the default policy gives a pool that is filling fast.
 func (g Growth) of(s PoolState) uint64 {
 	if g != nil {
 		return g(s)
 	}
-	size := max(s.Reserved, 2*s.Need, firstPage)
-	limit := min(max(s.Reserved/32, typicalPage), largestPage)
-	return wholeRequests(1<<(bits.Len64(min(size, limit))-1), s.Need)
-}
-
-// wholeRequests rounds a page to a number of large requests. They tend to come in
-// runs, and a page that holds one and nine tenths would waste half of itself.
-func wholeRequests(size, need uint64) uint64 {
-	const commonAlignment = 64 << 10
-	if need <= firstPage {
-		return size
-	}
-	need = arith.RoundUp(need, commonAlignment)
-	return max((size+need/2)/need, 1) * need
-}
-
-// poolActivity is how a pool has been used lately.
-type poolActivity struct {
-	allocRate uint64 // bytes allocated in a frame
-	free      uint64 // in its pages
-	peak      uint64 // the most that it has reserved
-}
-
-// nextPage is the default growth of a pool that plans compact. There the unused
-// end of the newest page is most of the waste, so pages are only as large as keeps
-// the driver's calls rare.
-func (p poolActivity) nextPage(s PoolState) uint64 {
-	const (
-		// A page lasts this many frames of allocations.
-		framesPerPage = 4
-		// A slow pool still grows by this part of itself, which bounds its pages.
-		slowStep = 8
-		// A burst may end at any moment, so it adds at most this part.
-		burstStep = 2
-		// A pool whose peak is many typical pages may take this part of it at once.
-		fastStep = 16
-		// A pool with this part free lacks a long range and not bytes, so it gets a small
-		// page, which is soon empty again or serves the next such request.
-		fragmentedAt, fragmentedStep = 32, 48
-	)
-	size := max(framesPerPage*p.allocRate, s.Reserved/slowStep, 2*s.Need)
-	size = min(size, max(s.Reserved/burstStep, 2*s.Need), max(typicalPage, p.peak/fastStep))
-	if p.free > max(2*s.Need, s.Reserved/fragmentedAt) {
-		size = min(size, s.Reserved/fragmentedStep)
-	}
-	return arith.RoundUp(wholeRequests(max(size, firstPage), s.Need), pageStep)
+	reserved := min(s.Reserved, offset.MaxSize)
+	return policy.Growth{Need: min(max(s.Need, 1), offset.MaxSize), Reserved: reserved, Gain: reserved, Limit: policy.MaxPage}.PageSize()
 }

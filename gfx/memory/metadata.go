@@ -108,7 +108,8 @@ type history struct {
 
 // poolCounts holds a pool's counters. Placeholders are in none of them.
 type poolCounts struct {
-	live, peakLive         uint64
+	live, framePeak        uint64
+	peakLive               uint64 // before this frame
 	made, freed, madeBytes uint64
 	reserved, peakReserved uint64
 	pages                  int
@@ -122,8 +123,10 @@ func (c *poolCounts) allocated(size uint64) {
 	c.made++
 	c.madeBytes += size
 	c.live += size
-	c.peakLive = max(c.peakLive, c.live)
+	c.framePeak = max(c.framePeak, c.live)
 }
+
+func (c *poolCounts) freedBytes() uint64 { return c.madeBytes - c.live }
 
 func (c *poolCounts) released(size uint64) {
 	c.freed++

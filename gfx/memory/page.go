@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
-	"math"
 	"unsafe"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 )
 
 // obtainPage gets a page from the driver, mapped if it can be. The page is dedicated to q,
@@ -181,7 +181,8 @@ func (p *Pool) attachLocked(pg *page) (offset.Region, error) {
 		p.a.mayHaveEmptyPages[p.heap].Store(true)
 		c.sharedPages++
 		c.sharedBytes += pg.size
-		p.pageAddedLocked(pg)
+		pg.emptySince = p.a.frame.Load()
+		p.emptyPages++
 	}
 	p.changedLocked()
 	return region, nil
@@ -213,11 +214,11 @@ func (p *Pool) detachLocked(region offset.Region) *page {
 // is to be released at once.
 func (p *Pool) pageEmptiedLocked(region offset.Region) *page {
 	pg := p.pages[region]
-	if pg.dedicated || pg.evacuating && p.canSpareLocked(pg) {
+	if pg.dedicated || pg.evacuating && p.pageEvacuatedLocked(pg) {
 		return p.detachLocked(region)
 	}
 	p.setEvacuatingLocked(region, false)
-	pg.emptySince, pg.retryAt = p.a.frame.Load(), 0
+	pg.emptySince, pg.retryAt, pg.hold = p.a.frame.Load(), 0, policy.Hold{}
 	p.emptyPages++
 	if flag := &p.a.mayHaveEmptyPages[p.heap]; !flag.Load() {
 		flag.Store(true)
@@ -225,9 +226,9 @@ func (p *Pool) pageEmptiedLocked(region offset.Region) *page {
 	return nil
 }
 
-// detachEmptyLocked takes out the pages that have been empty since before a frame, and
-// appends them to idle.
-func (p *Pool) detachEmptyLocked(idle []*page, before uint64) []*page {
+// detachEmptyLocked takes out the empty pages that have waited long enough, or all of them,
+// and appends them to idle.
+func (p *Pool) detachEmptyLocked(idle []*page, all bool) []*page {
 	if p.emptyPages == 0 {
 		return idle
 	}
@@ -235,11 +236,16 @@ func (p *Pool) detachEmptyLocked(idle []*page, before uint64) []*page {
 	if p.slots != nil {
 		return idle // goroutines that hold no lock may be using any page
 	}
+	frame, empty := p.a.frame.Load(), p.emptyBytesLocked()
+	left := empty
 	for i, pg := range p.pages {
 		switch region := offset.Region(i); {
 		case pg == nil || p.space.Live(region) != 0 || p.counts.pages <= p.minPages:
-		case pg.emptySince < before:
+		case all:
 			idle = append(idle, p.detachLocked(region))
+		case frame-pg.emptySince > p.keep.Wait(frame, left):
+			idle, left = append(idle, p.detachLocked(region)), left-pg.size
+			p.keep.Released(frame, empty)
 		default:
 			p.emptyPages++
 		}
@@ -253,14 +259,11 @@ func (p *Pool) upkeep(frame uint64, idle []*page) (_ []*page, again bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.reportLiveLocked()
-	p.updateRateLocked()
-	p.decayKeepFramesLocked(frame)
-	if before := len(idle); frame > p.keepFrames {
-		if idle = p.detachEmptyLocked(idle, frame-p.keepFrames); len(idle) > before {
-			p.releasedAt = frame
-		}
-	}
-	return idle, p.emptyPages > 0 || p.allocRate > 0
+	c := &p.counts
+	p.demand.Record(frame, c.framePeak, c.live)
+	c.peakLive, c.framePeak = max(c.peakLive, c.framePeak), c.live
+	idle = p.detachEmptyLocked(idle, false)
+	return idle, p.emptyPages > 0
 }
 
 func (p *Pool) reportLiveLocked() {
@@ -280,7 +283,7 @@ func (a *Allocator) trim(heap int) bool {
 	for p := range a.pools {
 		if heap == anyHeap || heap == p.heap {
 			p.mu.Lock()
-			idle = p.detachEmptyLocked(idle, math.MaxUint64)
+			idle = p.detachEmptyLocked(idle, true)
 			p.mu.Unlock()
 		}
 	}

@@ -22,8 +22,8 @@ type PlanOptions struct {
 	// only as fine as the clock, whose ticks on Windows can be a millisecond or more.
 	MaxTime time.Duration
 	// Threshold is the share of a pool's pages that must be free before one is
-	// emptied, beyond what it allocates in a frame: 0.1 by default, and a quarter
-	// as much under pressure.
+	// emptied: a sixteenth by default, and a quarter as much under pressure. Room
+	// that the pool keeps needing stays, whatever its share.
 	Threshold float64
 	// Thorough ignores Threshold, lifts the default limits, and also makes moves
 	// that only join free ranges. Commit it and plan again until a plan is empty.
@@ -36,7 +36,6 @@ type PlanOptions struct {
 const (
 	defaultPlanBytes = 16 << 20
 	defaultPlanMoves = 256
-	defaultThreshold = 0.1
 )
 
 // Move is one allocation's change of place.

@@ -6,46 +6,41 @@ import (
 	"time"
 
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 )
 
-const (
-	// A fuller page costs too much copying for what it frees.
-	maxSourceFill = 0.65
-	// Under pressure, memory is worth more than the copies.
-	pressureMaxFill   = 0.9
-	pressureThreshold = 0.25 // of the usual one
-	// A page is swapped for a smaller one only if that frees as much as it copies.
-	maxSwapFill = 0.5
-	// Closing a page visits all its ranges. After this many visits the other pages wait
-	// for the next plan, so that no frame pays for them all.
-	maxVisits = 8192
-)
+// Closing a page visits all its ranges. After this many visits the other pages wait for the
+// next plan, so that no frame pays for them all.
+const maxVisits = 8192
 
 // planner builds one plan. In each pool it closes the pages that are worth emptying, and
 // then moves out of them as much as the plan's limits allow. Except for visit, its methods
 // need the lock of the pool that they are given.
 type planner struct {
-	owner          tag
-	thorough       bool
-	threshold      float64
-	maxBytes       uint64 // zero for the default
-	maxMoves       int
-	deadline       time.Time
-	pressuredHeaps uint32
+	owner     tag
+	thorough  bool
+	threshold float64
+	maxBytes  uint64 // zero for the default
+	maxMoves  int
+	deadline  time.Time
+	frame     uint64
+	heaps     heapStates
 
-	plan          *Plan
-	newPages      []*page // obtained as destinations, and not yet logged
-	bytes         uint64
-	visits        int
-	underPressure bool // of the pool being visited
-	full          bool
-	debugging     bool // some move has a history
+	plan      *Plan
+	newPages  []*page // obtained as destinations, and not yet logged
+	bytes     uint64
+	visits    int
+	urgency   policy.Urgency // in the pool being visited
+	terms     policy.Terms   // likewise
+	full      bool
+	debugging bool // some move has a history
 }
 
 // Plan chooses moves that would empty pages, those that free most for least
 // first. Only movable allocations that share a page of a TLSF pool are moved,
-// never the resources of package buffers. It may allocate a page, within budget,
-// to replace larger ones. It returns nil, quickly, if no move is worth making.
+// never the resources of package buffers. It may allocate a page to replace larger
+// ones: within budget, unless the heap is over it already. It returns nil, quickly, if
+// no move is worth making.
 func (a *Allocator) Plan(opts PlanOptions) (*Plan, error) { return a.plan(opts, 0) }
 
 func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
@@ -61,7 +56,7 @@ func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
 	case opts.Pool != nil && opts.Pool.destroyed.Load():
 		return nil, opts.Pool.destroyedError()
 	}
-	b := planner{owner: owner, thorough: opts.Thorough, threshold: cmp.Or(opts.Threshold, defaultThreshold)}
+	b := planner{owner: owner, thorough: opts.Thorough, threshold: cmp.Or(opts.Threshold, policy.DefaultThreshold)}
 	b.maxBytes, b.maxMoves = opts.MaxBytes, cmp.Or(opts.MaxMoves, defaultPlanMoves)
 	if opts.Thorough {
 		b.maxBytes, b.maxMoves = cmp.Or(opts.MaxBytes, math.MaxUint64), cmp.Or(opts.MaxMoves, math.MaxInt)
@@ -69,10 +64,10 @@ func (a *Allocator) plan(opts PlanOptions, owner tag) (*Plan, error) {
 	if opts.MaxTime != 0 {
 		b.deadline = time.Now().Add(opts.MaxTime)
 	}
-	b.pressuredHeaps = a.budget.pressuredHeaps()
+	b.frame, b.heaps = a.frame.Load(), a.budget.heapStates()
 
 	list := planListOf(owner)
-	conditions := uint64(math.Float32bits(float32(b.threshold)))<<32 | uint64(b.pressuredHeaps)
+	conditions := uint64(math.Float32bits(float32(b.threshold)))<<32 | uint64(b.heaps.pressured)<<16 | uint64(b.heaps.overBudget)
 	switch {
 	case opts.Pool != nil:
 		b.visit(opts.Pool)
@@ -107,38 +102,43 @@ func (b *planner) visit(p *Pool) (again bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.lists>>list&1 == 0 || p.destroyed.Load() {
+		if b.thorough {
+			p.settled[list].urgency = policy.Thorough // for Pool.packed
+		}
 		return false
 	}
 	if b.full {
 		return true
 	}
 	p.nextRoundLocked()
-	threshold := b.threshold
-	switch b.underPressure = b.pressuredHeaps>>p.heap&1 != 0; {
-	case b.thorough:
-		threshold, p.allocRate = 0, 0 // the caller wants memory back now, whatever comes next
-	case b.underPressure:
-		threshold *= pressureThreshold
+	if b.urgency = b.heaps.urgency(p.heap); b.thorough {
+		b.urgency = policy.Thorough
 	}
-	if p.settledAt[list] != 0 && threshold >= p.settledAt[list] {
+	now := settlement{valid: true, urgency: b.urgency, threshold: b.threshold}
+	if p.settled[list] == now && !b.thorough {
 		return false
 	}
+	p.setUrgencyLocked(b.urgency)
+	b.terms = policy.Situation{
+		Urgency: b.urgency, Threshold: b.threshold, Demand: &p.demand, Frame: b.frame,
+		WasteAge: p.wasteAge, DefaultPages: p.hasDefaultPages(), Compacted: p.counts.moved > 0,
+	}.Terms()
 
 	before := len(b.plan.Moves())
 	if p.evacuating == 0 {
 		p.destinationPage = nil
 	}
 	// A destination page looks sparse until it is filled, and must not be chosen itself.
-	final := p.destinationPage == nil && b.choosePages(p, threshold)
+	final := p.destinationPage == nil && b.choosePages(p)
 	if size := b.evacuatePages(p, true); size != 0 && b.addDestinationPage(p, size) {
 		b.evacuatePages(p, false)
 	}
-	switch {
-	case b.full || len(b.plan.Moves()) > before || p.destroyed.Load():
-	case b.thorough:
+	idle := func() bool { return !b.full && len(b.plan.Moves()) == before && !p.destroyed.Load() }
+	if b.thorough && idle() {
 		b.slide(p)
-	case final && p.allocRate == 0 && p.evacuating == 0:
-		p.settledAt[list] = threshold
+	}
+	if final && idle() && p.evacuating == 0 {
+		p.settled[list] = now
 		return false
 	}
 	return true

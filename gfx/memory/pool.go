@@ -7,12 +7,13 @@ import (
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 )
 
 // newPool returns a TLSF pool that mixes all kinds. Memory type -1 is CPU memory.
 func newPool(a *Allocator, memoryType int) *Pool {
 	p := &Pool{poolConfig: poolConfig{a: a, memoryType: memoryType, granularity: 1, minAlign: 1}}
-	p.space, p.driverDone.L, p.keepFrames = &p.tlsf, &p.mu, uint64(a.opts.IdleFrames)
+	p.space, p.driverDone.L, p.keep = &p.tlsf, &p.mu, policy.NewRetention(uint64(a.opts.IdleFrames))
 	if p.isHost() {
 		p.name, p.heap = "host", anyHeap
 		p.flags = vk.MemoryPropertyHostVisible | vk.MemoryPropertyHostCoherent | vk.MemoryPropertyHostCached
@@ -136,7 +137,8 @@ func (p *Pool) grow(q allocRequest, want pageRequest, mayShare, dedicated bool) 
 	}
 	if mayShare {
 		al, ok := p.allocateLocked(q, h)
-		if !ok && p.cancelEvacuationsLocked() {
+		// Giving up once a destination page is bought would leave the pool with both.
+		if !ok && p.destinationPage == nil && p.reopenPageLocked(q.Request) {
 			al, ok = p.allocateLocked(q, h)
 		}
 		if ok {
@@ -163,6 +165,7 @@ func (p *Pool) grow(q allocRequest, want pageRequest, mayShare, dedicated bool) 
 		p.driverDone.Broadcast()
 	}
 	if err == nil {
+		p.pageNeededLocked(pg, q.Size)
 		al, err = p.allocateInNewPageLocked(pg, q, h)
 	}
 	p.mu.Unlock()

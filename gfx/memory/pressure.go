@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/policy"
 )
 
 // SetLimits replaces the limits of a heap. Memory already held stays.
@@ -96,16 +97,29 @@ func (t *budgetTracker) requestFailed(heap int) {
 	t.heaps[heap].pressuredUntil = t.frame + failureFrames
 }
 
-// pressuredHeaps has a bit for each heap that is short of room, where plans work harder.
-func (t *budgetTracker) pressuredHeaps() (heaps uint32) {
+// heapStates has a bit for each heap that is short of room, where plans work harder.
+type heapStates struct{ pressured, overBudget uint16 }
+
+func (t *budgetTracker) heapStates() (s heapStates) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i := range t.heaps {
-		if h := &t.heaps[i]; t.frame < h.pressuredUntil || usedShare(h.state()) >= defaultThresholds.Moderate {
-			heaps |= 1 << i
+		switch h, b := &t.heaps[i], t.heaps[i].state(); {
+		case b.Usage > b.Budget:
+			s.overBudget |= 1 << i
+		case t.frame < h.pressuredUntil || usedShare(b) >= defaultThresholds.Moderate:
+			s.pressured |= 1 << i
 		}
 	}
-	return heaps
+	return s
 }
 
-func (t *budgetTracker) underPressure(heap int) bool { return t.pressuredHeaps()>>heap&1 != 0 }
+func (s heapStates) urgency(heap int) policy.Urgency {
+	switch {
+	case s.overBudget>>heap&1 != 0:
+		return policy.OverBudget
+	case s.pressured>>heap&1 != 0:
+		return policy.Pressured
+	}
+	return policy.Relaxed
+}

@@ -2,100 +2,105 @@ package memory
 
 import (
 	"example.com/vkframe/gfx/offset"
-	"example.com/vkframe/internal/lib/arith"
+	"example.com/vkframe/internal/lib/policy"
 )
 
-// This file is a pool's policy for pages: how large the next one is, and how long an
-// empty one is kept.
-
-const (
-	// A page is at most this fraction of its heap, unless one request needs more.
-	pagesPerHeap = 8
-	// A pool that needs a page within this many times keepFrames of releasing one
-	// doubles keepFrames, up to maxKeepFrames.
-	refetchSpan   = 4
-	maxKeepFrames = 512
-	// A raised keepFrames is halved once in this many frames.
-	decayFrames = refetchSpan * maxKeepFrames
-	// The allocation rate is an average over about this many frames.
-	rateFrames = 4
-	// A page that plans have emptied is kept like any other, unless the rest have room for
-	// this many frames of allocations. A streaming pool would only obtain it again.
-	headroomFrames = 3
-	// A pool fills a page slowly if that takes it this many frames.
-	slowFillFrames = 16
-)
+// A page is at most this fraction of its heap, unless one request needs more.
+const pagesPerHeap = 8
 
 // pageLimit returns the largest page that the pool asks for of its own accord.
 func (p *Pool) pageLimit() uint64 {
 	limit := min(p.a.info.Limits.MaxAllocationSize, offset.MaxSize, p.a.info.Heaps[p.heap].Size)
 	if p.growth == nil {
-		limit = min(limit, largestPage, p.a.budget.state(p.heap).Budget/pagesPerHeap&^0xfff)
+		limit = min(limit, policy.MaxPage, p.a.budget.state(p.heap).Budget/pagesPerHeap&^0xfff)
 	}
 	return limit
 }
 
-// nextPageSize returns the size that the pool's growth asks for. No lock may be held,
-// since the growth may be the engine's.
-func (p *Pool) nextPageSize(least uint64) uint64 {
+// hasDefaultPages reports whether the engine has left the pool's pages to the policy.
+func (p *Pool) hasDefaultPages() bool { return p.growth == nil && p.pageSize == 0 && p.maxPages == 0 }
+
+// nextPageSize returns the size that the pool's growth asks for, given the least that holds a
+// request and the distance between two such requests. No lock may be held, since the growth
+// may be the engine's.
+func (p *Pool) nextPageSize(least, stride uint64) uint64 {
 	if p.pageSize != 0 {
 		return p.pageSize
 	}
+	limit, frame := p.pageLimit(), p.a.frame.Load()
 	p.mu.Lock()
 	c := &p.counts
 	state := PoolState{Need: least, Pages: c.sharedPages, Reserved: c.sharedBytes}
-	recent := poolActivity{allocRate: max(p.allocRate, c.madeBytes-p.madeBefore), free: c.reserved - c.live, peak: c.peakReserved}
-	compacted := p.hasMovablesLocked()
-	p.mu.Unlock()
-	if p.growth == nil && compacted {
-		return max(min(recent.nextPage(state), p.pageLimit()), least)
+	g := policy.Growth{
+		Need: stride, Reserved: c.sharedBytes, Free: c.reserved - c.live, Gain: p.demand.Gain(frame, c.live),
+		Limit: limit, Returned: p.returned, Streaming: c.moved > 0 && p.demand.Swing(frame) > 0,
 	}
-	return max(min(p.growth.of(state), p.pageLimit()), least)
+	if p.maxPages != 0 || c.made == 0 {
+		g.Gain = g.Reserved // pages that are counted or preallocated had better be large
+	}
+	p.mu.Unlock()
+	if p.growth != nil {
+		return max(min(p.growth(state), limit), least)
+	}
+	return max(min(g.PageSize(), limit), least)
+}
+
+// halvePage returns the next size to try when a page is too large.
+func (p *Pool) halvePage(size, least, stride uint64) uint64 {
+	if size /= 2; p.growth == nil {
+		size = min(size, policy.WholeRequests(size, stride))
+	}
+	return max(size, least)
 }
 
 // shrinkToBudget halves a page's size, up to three times, to keep it within budget. If
 // that is not enough it halves it only once, since a heap that stays over budget would
 // otherwise use up the allocation count.
-func (p *Pool) shrinkToBudget(size, least uint64) uint64 {
-	for halvings := range 4 {
-		if smaller := max(size>>halvings, least); p.a.budget.fits(p.memoryType, smaller, false) {
+func (p *Pool) shrinkToBudget(size, least, stride uint64) uint64 {
+	smaller := size
+	for range 4 {
+		if p.a.budget.fits(p.memoryType, smaller, false) {
 			return smaller
 		}
+		smaller = p.halvePage(smaller, least, stride)
 	}
-	return max(size/2, least)
+	return p.halvePage(size, least, stride)
 }
 
-// pageAddedLocked follows the attaching of a page that is not dedicated.
-func (p *Pool) pageAddedLocked(pg *page) {
-	pg.emptySince = p.a.frame.Load()
-	p.emptyPages++
-	p.decayKeepFramesLocked(pg.emptySince)
-	if p.releasedAt != 0 && pg.emptySince-p.releasedAt <= refetchSpan*p.keepFrames {
-		p.keepFrames, p.releasedAt = max(min(2*p.keepFrames, maxKeepFrames), p.keepFrames), 0
+// pageNeededLocked notes that a request has obtained a page, which may show that one was given
+// up too soon.
+func (p *Pool) pageNeededLocked(pg *page, request uint64) {
+	if pg.dedicated {
+		return
+	}
+	p.keep.Needed(p.a.frame.Load())
+	p.returned -= min(p.returned, pg.size)
+	if p.justEvacuated {
+		p.justEvacuated = false
+		p.holdLocked(pg, request)
 	}
 }
 
-// decayKeepFramesLocked catches up with the halvings that are due, as an idle pool gets no upkeep.
-func (p *Pool) decayKeepFramesLocked(frame uint64) {
-	base, due := uint64(p.a.opts.IdleFrames), frame/decayFrames
-	for ; p.decays < due && p.keepFrames > base; p.decays++ {
-		p.keepFrames = max(arith.DivUp(p.keepFrames, 2), base)
+// pageEvacuatedLocked notes that plans have emptied a page, and reports whether it is to be
+// released at once. Otherwise it is the pool's headroom, and waits like any empty page.
+func (p *Pool) pageEvacuatedLocked(pg *page) (release bool) {
+	c, needed := &p.counts, p.counts.live
+	if p.urgency < policy.OverBudget {
+		needed += p.demand.Swing(p.a.frame.Load())
 	}
-	p.decays = max(p.decays, due)
+	p.justEvacuated = true
+	if release = c.pages > p.minPages && c.reserved-pg.size >= needed; release {
+		p.returned += pg.size
+	}
+	return release
 }
 
-// updateRateLocked adds a frame to the allocation rate, which only compaction needs.
-func (p *Pool) updateRateLocked() {
-	if p.hasMovablesLocked() {
-		p.allocRate = (p.allocRate*(rateFrames-1) + p.counts.madeBytes - p.madeBefore) / rateFrames
+// emptyBytesLocked returns the size of the empty pages.
+func (p *Pool) emptyBytesLocked() (bytes uint64) {
+	for region, pg := range p.pages {
+		if pg != nil && p.space.Live(offset.Region(region)) == 0 {
+			bytes += pg.size
+		}
 	}
-	p.madeBefore = p.counts.madeBytes
-}
-
-func (p *Pool) fillsSlowlyLocked(pg *page) bool { return p.allocRate < pg.size/slowFillFrames }
-
-// canSpareLocked reports whether a page that plans have emptied is unlikely to be needed soon.
-func (p *Pool) canSpareLocked(pg *page) bool {
-	roomy := p.counts.reserved-pg.size >= p.counts.live+headroomFrames*p.allocRate
-	return p.counts.pages > p.minPages && (roomy || p.fillsSlowlyLocked(pg) || p.a.budget.underPressure(p.heap))
+	return bytes
 }

@@ -33,7 +33,7 @@ func (c *Counters) setPeaks(p peaks) {
 func (p *Pool) countersLocked(withLargestFree bool) Counters {
 	t := p.countsLocked()
 	c := Counters{
-		Live: t.live, Reserved: t.reserved, PeakLive: t.peakLive, PeakReserved: t.peakReserved,
+		Live: t.live, Reserved: t.reserved, PeakLive: max(t.peakLive, t.framePeak), PeakReserved: t.peakReserved,
 		Allocations: int(t.made - t.freed), Pages: t.pages,
 		TotalAllocations: t.made, TotalBytes: t.madeBytes, TotalPages: t.obtained, MovedBytes: t.moved,
 	}

@@ -37,6 +37,8 @@ func TestWorkloads(t *testing.T) {
 		"openworld":    {workload.OpenWorld, span{600, 850}, span{890, 900}},
 		"levels":       {workload.Levels, span{10, 100}, span{700, 1025}},
 		"small levels": {workload.Scale(0.1).Levels, span{0, 25}, span{70, 125}},
+		"trickle":      {workload.Trickle, span{500, 530}, span{1024, 1036}},
+		"assorted":     {workload.Assorted, span{60, 1500}, span{80, 1650}},
 		"seesaw":       {workload.Seesaw, span{250, 250}, span{410, 410}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -129,6 +129,16 @@ func Open(opts Options) (*Context, error) {
 // Host returns the device that the context is attached to.
 func (g *Context) Host() Host { return g.timeline.Host }
 
+// FormatFeatures returns what the device can do with optimally tiled images of a format.
+// It is zero for a format that the device lacks, and after Close.
+func (g *Context) FormatFeatures(format vk.Format) vk.FormatFeature {
+	if format.Aspects() == 0 || g.timeline.Enter() != nil {
+		return 0
+	}
+	defer g.timeline.Leave()
+	return g.timeline.Device.FormatFeatures(format, vk.ImageTilingOptimal)
+}
+
 // FramesInFlight returns the number of values that [Frame.Slot] takes.
 func (g *Context) FramesInFlight() int { return int(g.frames.InFlight) }
 

@@ -72,7 +72,13 @@ func (img *Image) UsableLevels() (first, count uint32) { return img.image().Usab
 //
 // It returns [memory.ErrBusy] while a transfer to the image has not been sent.
 func (img *Image) Resize(extent vk.Extent, levels uint32) error {
-	return img.image().Resize(extent, levels)
+	return img.image().Resize(nil, extent, levels)
+}
+
+// ResizeInto is Resize with the new storage, and any later one, in a pool. With the present
+// extent and levels it just moves the image there. A nil pool stands for the present one.
+func (img *Image) ResizeInto(pool *memory.Pool, extent vk.Extent, levels uint32) error {
+	return img.image().Resize(pool, extent, levels)
 }
 
 // Version counts the changes of Handle.

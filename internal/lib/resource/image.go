@@ -15,6 +15,8 @@ import (
 type Image struct {
 	r    Resource
 	desc memory.ImageDesc // as it was made
+	// pool is where its storage comes from, in place of the description's.
+	pool atomic.Pointer[memory.Pool]
 	// creatingViews counts the driver calls that keep any of its storage from being deleted.
 	creatingViews atomic.Int32
 
@@ -127,6 +129,7 @@ func (m *Manager) createImage(d *memory.ImageDesc) (storage, error) {
 func (m *Manager) newImage(d *memory.ImageDesc, s storage) *Image {
 	img := &Image{desc: *d, layout: d.InitialLayout, resting: d.Layout}
 	img.desc.Families = slices.Clone(d.Families)
+	img.pool.Store(d.Pool)
 	img.info = m.Managed.ImageInfo(img.desc)
 	r := &img.r
 	r.m, r.name, r.image, r.storage = m, d.Name, img, s
@@ -151,6 +154,7 @@ func (img *Image) Desc() memory.ImageDesc {
 	img.r.mu.Lock()
 	defer img.r.mu.Unlock()
 	d, info := img.desc, &img.info
+	d.Pool = img.pool.Load()
 	d.Width, d.Height, d.Depth, d.Levels, d.Layers, d.Samples = info.Extent.Width, info.Extent.Height, info.Extent.Depth, info.Levels, info.Layers, info.Samples
 	d.Dimensions, d.Families, d.Layout = int(info.Type-vk.ImageType1D)+1, slices.Clone(d.Families), img.resting
 	return d
@@ -159,13 +163,15 @@ func (img *Image) Desc() memory.ImageDesc {
 // descFor describes new storage for the image.
 func (img *Image) descFor(mips mipChain) memory.ImageDesc {
 	d := img.desc
+	d.Pool = img.pool.Load()
 	d.Width, d.Height, d.Depth, d.Levels = mips.extent.Width, mips.extent.Height, mips.extent.Depth, mips.levels
 	d.Dimensions, d.InitialLayout = int(img.info.Type-vk.ImageType1D)+1, vk.ImageLayoutUndefined
 	return d
 }
 
-// Resize gives the image new storage of another extent or with other levels.
-func (img *Image) Resize(extent vk.Extent, levels uint32) error {
+// Resize gives the image new storage of another extent or with other levels. A nil pool
+// stands for its present one.
+func (img *Image) Resize(pool *memory.Pool, extent vk.Extent, levels uint32) error {
 	r := img.Resource()
 	if err := r.lock("resized"); err != nil {
 		return err
@@ -177,8 +183,9 @@ func (img *Image) Resize(extent vk.Extent, levels uint32) error {
 	was, err := img.mipsLocked(), r.checkResizeLocked()
 	r.mu.Unlock()
 	d := img.descFor(mips)
+	pool = cmp.Or(pool, d.Pool)
 	switch {
-	case mips == was && !r.wrapped:
+	case mips == was && pool == d.Pool && !r.wrapped:
 		return nil
 	case err != nil:
 		return err
@@ -187,11 +194,15 @@ func (img *Image) Resize(extent vk.Extent, levels uint32) error {
 	case !was.common(mips).empty() && !r.m.canCopy(&d):
 		return fault.Invalid("%s cannot keep its levels through a resize: give it both transfer usages", r.Label())
 	}
+	d.Pool = pool
 	next, err := r.m.createImage(&d)
-	if err != nil {
-		return err
+	if err == nil {
+		err = r.resize(next, mips)
 	}
-	return r.resize(next, mips)
+	if err == nil {
+		img.pool.Store(pool)
+	}
+	return err
 }
 
 // UsableLevels returns the run of smallest levels for which uploads have been sent.

@@ -70,6 +70,7 @@ func (o *Opened) chooseFeatures(c candidate) *features {
 	// Others, such as robust buffer access, would cost speed.
 	has := f.core.Features
 	f.core.Features = vkapi.PhysicalDeviceFeatures{
+		ImageCubeArray:             has.ImageCubeArray,
 		SamplerAnisotropy:          has.SamplerAnisotropy,
 		TextureCompressionBC:       has.TextureCompressionBC,
 		TextureCompressionETC2:     has.TextureCompressionETC2,

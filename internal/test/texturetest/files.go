@@ -1,5 +1,5 @@
-// Package texturetest writes texture files and makes sources of levels, for tests and
-// tools. Its writers share no code with the parsers.
+// Package texturetest writes texture files for tests.
+// Its writers share no code with the parsers.
 package texturetest
 
 import (

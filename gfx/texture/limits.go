@@ -1,0 +1,94 @@
+package texture
+
+import "math"
+
+// unlimited leaves room to add to it.
+const unlimited = math.MaxUint64 / 4
+
+// limits turns the engine's budget into the bytes that images may have. It counts
+// frames and bytes, and calls nothing.
+type limits struct {
+	// asked is the engine's budget. The one in force is less if the heap or the driver says so.
+	asked, budget uint64
+	pageSize      uint64
+	tails         uint64
+	spare         uint64 // the largest tail
+
+	// heap is the budget that the heap leaves.
+	heap uint64
+	// ceiling holds until a frame, after the driver has refused memory. Each refusal in
+	// a row doubles the wait.
+	ceiling, ceilingUntil uint64
+	refusals              uint
+
+	// waste is what the plan sets aside for the holes in pages. It rises to what
+	// evacuation cannot remove, and falls only while the wants are changing, so that
+	// a still scene comes to rest.
+	waste uint64
+	// shortage is set aside for tails that are waiting to be added.
+	shortage uint64
+}
+
+// followHeap takes the heap's budget, and what all but the streamer use of it.
+func (l *limits) followHeap(budget, others uint64) {
+	share := budget / 20 * 17
+	left := share - min(others, share)
+	// Small rises are ignored, so that a heap that jitters causes no reads.
+	if left < l.heap || left > l.heap+l.heap/16 || l.heap == 0 {
+		l.heap = max(left, 1)
+	}
+}
+
+// refused notes that the driver would not add size bytes to those held.
+func (l *limits) refused(frame, held, size uint64) {
+	if frame >= l.ceilingUntil {
+		l.ceilingUntil = frame + backoff(l.refusals)
+		l.refusals++
+	}
+	l.ceiling = held + size/2
+}
+
+// backoff returns the frames to wait after so many earlier failures: from 16 to 1,024.
+func backoff(failures uint) uint64 { return 16 << min(failures, 6) }
+
+// frameInput is what the limits of a frame follow from.
+type frameInput struct {
+	frame                          uint64
+	budget, tails, spare, shortage uint64
+	held                           uint64
+	wantsChanged                   bool
+}
+
+func (l *limits) update(in frameInput) {
+	outside := uint64(unlimited)
+	if l.heap != 0 {
+		outside = l.heap
+	}
+	if in.frame < l.ceilingUntil {
+		outside = min(outside, l.ceiling)
+	} else if in.held > l.ceiling {
+		l.refusals = 0
+	}
+	// Whatever the heap says, the tails stay, and need room to move in.
+	budget := min(in.budget, max(outside, in.tails+in.tails/8+in.spare))
+	if budget < l.budget-l.budget/16 || budget > l.budget+l.budget/16 {
+		l.waste = 0
+	} else if in.wantsChanged {
+		l.waste -= l.waste / 16
+	}
+	l.asked, l.budget, l.tails, l.spare, l.pageSize = in.budget, budget, in.tails, in.spare, pageSizeFor(budget, in.held)
+	l.waste = max(l.waste, l.pageSize/2)
+	// An Add that was refused may come again only after some frames.
+	if l.shortage -= (l.shortage + 31) / 32; in.shortage != 0 {
+		l.shortage = max(l.shortage, in.shortage+l.pageSize)
+	}
+}
+
+// headroom is the least that the plan leaves free.
+func (l *limits) headroom() uint64 { return max(l.pageSize, 2*l.spare) }
+
+// images returns the bytes that images and headroom may have together.
+func (l *limits) images() uint64 { return less(l.budget, l.waste+l.shortage) }
+
+// less is a - b, or zero.
+func less(a, b uint64) uint64 { return a - min(a, b) }

@@ -1,0 +1,263 @@
+package texture_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/gfx/texture"
+	"example.com/vkframe/gfx/vk"
+)
+
+func TestLevelsComeStayAndMakeWay(t *testing.T) {
+	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
+		const budget = 7 * mib
+		r := newRig(t, host, budget)
+		first, second := r.add(4, 1024, 0), r.add(2, 1024, 0)
+		assert.Equal(t, []uint32{4, 4, 4, 4}, levels(first))
+		r.verify()
+
+		for _, e := range first {
+			e.level, e.weight = 2, 1
+		}
+		r.run(10, budget)
+		assert.Equal(t, []uint32{2, 2, 2, 2}, levels(first))
+		read := r.noise.Read.Load()
+		for _, e := range first {
+			e.level = 0
+		}
+		r.run(20, budget)
+		assert.Equal(t, []uint32{0, 0, 0, 0}, levels(first))
+		assert.EqualValues(t, 4*(1024*1024+512*512), r.noise.Read.Load()-read, "kept levels are not read again")
+		r.verify()
+
+		for _, e := range first { // they go out of view in this order
+			e.weight = 0
+			r.run(5, budget)
+		}
+		assert.Equal(t, []uint32{0, 0, 0, 0}, levels(first), "nothing needs their room")
+		setWeight(second, 1)
+		r.run(20, budget)
+		assert.Equal(t, []uint32{4, 4, 0, 0, 0, 0}, levels(r.textures))
+		assert.Equal(t, r.noise.Read.Load(), r.Stats().ReadBytes)
+		assert.Equal(t, r.held(), r.Stats().Held)
+		r.verify()
+
+		require.NoError(t, r.Close())
+		require.NoError(t, r.g.WaitIdle(t.Context()))
+		assert.Zero(t, r.held())
+	})
+}
+
+func TestAnyShapeStreams(t *testing.T) {
+	gfxtest.Each(t, func(t *testing.T, host vk.Host) {
+		r := newRig(t, host, 16*mib)
+		for _, info := range []texture.Info{
+			{Format: vk.FormatBC1RGBAUnorm, Width: 517, Height: 131, Levels: 10},
+			{Format: vk.FormatBC7Srgb, Width: 132, Height: 132, Faces: 6, Levels: 8},
+			{Format: vk.FormatR8G8Unorm, Width: 3, Height: 300, Layers: 3, Levels: 9},
+			{Format: vk.FormatR8Unorm, Width: 20, Height: 30, Depth: 140, Levels: 8},
+			{Format: vk.FormatR8Unorm, Width: 1000, Dimensions: 1, Levels: 10},
+			{Format: vk.FormatR8Unorm, Width: 1024, Height: 512, Levels: 2},
+			{Format: vk.FormatR8Unorm, Width: 200, Height: 200, Levels: 1},
+		} {
+			e, err := r.tryAdd(r.noise.NewShaped(info))
+			require.NoError(t, err)
+			e.weight = 1
+		}
+		assert.Equal(t, []uint32{3, 2, 3, 2, 4, 1, 0}, levels(r.textures))
+		r.run(10, 16*mib)
+		assert.Zero(t, slices.Max(levels(r.textures)))
+		r.verify()
+		require.NoError(t, r.SetBudget(r.Stats().Tails*5/4))
+		r.run(20, anyAmount)
+		assert.LessOrEqual(t, r.held(), r.Stats().Budget)
+		r.verify()
+	})
+}
+
+// A random engine, whose wants, textures and budget all change.
+func TestTheBudgetHoldsAndAStillSceneRests(t *testing.T) {
+	for seed := range uint64(6) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			dice := rand.New(rand.NewPCG(seed, 0))
+			cfg := gfxtest.Discrete()
+			cfg.TransferQueue, cfg.Limits.ImageAlignment = seed%2 == 0, []uint64{256, 4096, 65536}[seed%3]
+			device := gfxtest.New(t, cfg)
+			budget := uint64(10 * mib)
+			r := newRig(t, device.Host(), budget)
+			for range 80 {
+				r.add(1, uint32(60+dice.IntN(40))<<dice.IntN(4), 0)
+			}
+			for range 4 {
+				for range 60 {
+					for range 4 {
+						e := r.textures[dice.IntN(len(r.textures))]
+						e.level, e.weight = uint32(dice.IntN(3)), float32(dice.IntN(2)*dice.IntN(1e6))
+					}
+					if i := dice.IntN(4 * len(r.textures)); i < len(r.textures) {
+						require.NoError(t, r.textures[i].Release())
+						r.textures = slices.Delete(r.textures, i, i+1)
+					}
+					r.run(1, budget)
+				}
+				r.verify()
+				budget = r.Stats().Tails*9/8 + dice.Uint64N(8*mib)
+				require.NoError(t, r.SetBudget(budget))
+				r.run(30, anyAmount)
+			}
+			r.run(100, budget)
+			read, made := r.noise.Read.Load(), r.g.Memory().Snapshot().Total.TotalAllocations
+			r.run(60, budget)
+			assert.Equal(t, read, r.noise.Read.Load())
+			assert.Zero(t, r.Stats().Loading)
+			assert.Equal(t, made, r.g.Memory().Snapshot().Total.TotalAllocations)
+			assert.Empty(t, r.failures)
+			r.verify()
+		})
+	}
+}
+
+func TestADriverThatRoundsUp(t *testing.T) {
+	r := newRig(t, gfxtest.New(t, gfxtest.Config{Limits: gfxtest.Limits{ImageAlignment: 64 << 10}}).Host(), 8*mib)
+	all := r.add(4, 512, 1)
+	r.run(10, 8*mib)
+	require.Equal(t, []uint32{0, 0, 0, 0}, levels(all))
+	setWeight(all, 0)
+	require.NoError(t, r.SetBudget(6*64<<10))
+	r.run(20, anyAmount)
+	assert.LessOrEqual(t, r.held(), uint64(6*64<<10))
+	assert.Equal(t, []uint32{2, 2, 2, 2}, levels(all), "128 texels a side take no more than 64")
+	r.verify()
+
+	r.add(2, 512, 0)
+	_, err := r.tryAdd(r.noise.New(vk.FormatR8Unorm, 512, 512))
+	assert.ErrorIs(t, err, gfx.ErrOverBudget)
+	assert.ErrorContains(t, err, "smallest levels of 7 textures take 458752 bytes")
+	assert.ErrorIs(t, r.SetBudget(5*64<<10), gfx.ErrOverBudget)
+	r.run(5, 6*64<<10)
+}
+
+func TestAddingToAFullBudget(t *testing.T) {
+	const budget = 4 * mib
+	r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), budget)
+	r.add(16, 512, 1)
+	r.run(120, budget)
+	done := make(chan error)
+	go func() {
+		var err error
+		for i := 0; i < 400 && err == nil; i++ { // far more than the headroom
+			_, err = r.Add(t.Context(), r.noise.New(vk.FormatR8Unorm, 64, 64), texture.Options{Background: true})
+		}
+		done <- err
+	}()
+	for r.Stats().Textures < 416 {
+		r.run(1, budget)
+		select {
+		case err := <-done:
+			require.NoError(t, err)
+			done = nil
+		default:
+		}
+	}
+	if done != nil {
+		require.NoError(t, <-done)
+	}
+
+	// With no frames, nothing can make way.
+	var err error
+	for err == nil {
+		_, err = r.tryAdd(r.noise.New(vk.FormatR8Unorm, 64, 64))
+	}
+	assert.ErrorIs(t, err, gfx.ErrBusy)
+	r.run(8, budget)
+	r.add(1, 64, 0)
+	r.verify()
+}
+
+func TestTheDefaultBudgetFollowsTheHeap(t *testing.T) {
+	device := gfxtest.New(t, gfxtest.Discrete())
+	r := newRig(t, device.Host(), 0)
+	all := r.add(24, 1024, 1)
+	r.run(20, anyAmount)
+	require.Zero(t, slices.Max(levels(all)))
+
+	device.SetBudget(0, 40*mib, 20*mib)
+	r.run(30, anyAmount)
+	r.run(10, 14*mib)
+	assert.Greater(t, r.Stats().Resident, uint64(10*mib))
+	device.SetBudget(0, 40*mib, 39*mib)
+	r.run(30, anyAmount)
+	r.run(10, 2*r.Stats().Tails)
+	device.SetBudget(0, 400*mib, 0)
+	r.run(30, anyAmount)
+	assert.Zero(t, slices.Max(levels(all)))
+	r.verify()
+}
+
+func TestNewLevelsFadeIn(t *testing.T) {
+	r := newRig(t, gfxtest.New(t, gfxtest.Config{}).Host(), 0)
+	e := r.add(1, 512, 1)[0]
+	finest := float32(3)
+	for range 30 {
+		r.frame()
+		now := float32(e.Level()) + e.MinLOD()
+		require.InDelta(t, finest-0.1, now, 0.101, "what a shader samples changes a little at a time")
+		finest = now
+	}
+	assert.Zero(t, finest)
+
+	for pixels, level := range map[float32]uint32{5000: 0, 512: 0, 257: 0, 256: 1, 100: 2, 0.01: 9, 0: 9, -1: 9, float32(math.Inf(1)): 0} {
+		assert.Equal(t, level, e.LevelFor(pixels), pixels)
+	}
+}
+
+// steady returns a frame in which 300 textures are wanted and do not all fit.
+func steady(t testing.TB, idle int) (r *rig, frame func()) {
+	r = newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), uint64(16*mib+idle*8<<10))
+	for i := range 300 {
+		r.add(1, 128<<(i%3), float32(1+i))
+	}
+	wanted := r.textures
+	r.add(idle, 128, 0)
+	r.textures = wanted
+	require.NoError(t, r.SetBudget(r.Stats().Tails+8*mib))
+	r.run(200, anyAmount)
+	ctx := t.Context()
+	return r, func() {
+		f, err := r.g.BeginFrame(ctx)
+		if err == nil {
+			for _, e := range wanted {
+				e.Want(0, e.weight)
+			}
+			_, err = r.Update(f)
+		}
+		if err != nil || f.Submit(gfx.Submission{}) != nil {
+			t.Fatal("the frame failed: ", err)
+		}
+	}
+}
+
+func TestASteadyFrameMakesNoGarbage(t *testing.T) {
+	_, frame := steady(t, 0)
+	assert.Zero(t, testing.AllocsPerRun(100, frame))
+}
+
+func BenchmarkSteadyFrame(b *testing.B) {
+	for _, idle := range []int{2700, 29700} {
+		b.Run(fmt.Sprintf("%d textures", 300+idle), func(b *testing.B) {
+			_, frame := steady(b, idle)
+			b.ReportAllocs()
+			for b.Loop() {
+				frame()
+			}
+		})
+	}
+}

@@ -29,6 +29,7 @@ func commands() []command {
 		soakCommand(),
 		viewCommand(),
 		diffCommand(),
+		textureCommand(),
 	}
 }
 

@@ -47,6 +47,7 @@ func newEngine(ctx context.Context, host vk.Host, opts Options) (*engine, error)
 	r.phase.Store(new(phase))
 	r.watchPressure()
 	r.createSharedBuffers()
+	r.must(r.newStreamer(), "NewStreamer")
 
 	e := &engine{run: r, random: d}
 	for i := range workerCount {
@@ -152,6 +153,7 @@ func (e *engine) close() Summary {
 		l.releaseAll()
 		e.add(l.counters)
 	}
+	e.must(e.streamer.Close(), "close the streamer")
 	e.releaseSharedBuffers()
 	e.freeEvictable()
 	e.must(e.g.Close(), "Close")

@@ -1,5 +1,7 @@
 package soak
 
+import "context"
+
 // loader works beside the frame loop, so its calls land in any part of a frame.
 type loader struct {
 	owner
@@ -44,6 +46,7 @@ func (l *loader) step() {
 		l.await(r)
 	}
 	l.finishReadbacks()
+	l.must(withTimeout(context.Background(), l.streamer.FinishReads), "finish the streamer's reads")
 	l.inspect()
 	if len(l.resources) > kept {
 		l.handOff(l.takeResource())

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx"
+	streaming "example.com/vkframe/gfx/texture"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 )
@@ -60,6 +61,7 @@ type run struct {
 	compacting atomic.Bool
 	events     lockedCounters // of callbacks, which run on any goroutine
 
+	streamer      *streaming.Streamer
 	sharedBuffers []sharedBuffer
 	evictable     evictable
 	loaded        chan *resource // from loaders to workers

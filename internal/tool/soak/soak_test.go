@@ -40,6 +40,7 @@ func TestSoakReachesTheHardParts(t *testing.T) {
 		"pressure":   {"out of memory"},
 		"raw memory": {"aliases", "planned moves"},
 		"releases":   {"during an upload", "right after use"},
+		"streamer":   {"new views", "levels compared", "failures"},
 		"uploads":    {"by Upload", "by Stream", "cancelled", "overwritten", "expedited", "seen by Sees"},
 	}
 	// One run nearly always does, but the goroutines' timing has a say.

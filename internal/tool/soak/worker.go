@@ -12,6 +12,7 @@ type worker struct {
 	captures []captureBuffer // by slot
 	oneOff   oneOff
 	raw      rawPool
+	streamed []*streamed
 	recent   []*resource // those that the last frame made or changed
 
 	// These are for the open frame.
@@ -53,6 +54,9 @@ func (w *worker) work(f gfx.Frame, perFrame gfx.Worker) {
 		w.submitOneOff()
 	}
 	w.askWhatIsSeen(f)
+	if w.id == 0 {
+		w.useStreamer(f)
+	}
 	w.useArenas()
 	w.useResources(w.recent)
 	w.useOnce()

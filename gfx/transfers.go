@@ -45,15 +45,15 @@ func (g *Context) StreamImage(ctx context.Context, u ImageUpload) (Ticket, error
 	return g.uploadImage(ctx, &u)
 }
 
-func (g *Context) target(of buffers.Target) (resource.Target, error) {
+func (g *Context) resolve(t *resource.Target, of buffers.Target) error {
 	b, slice := buffers.Resolve(of)
-	return g.resources.BufferTarget((*resource.Buffer)(b), resource.Slice(slice))
+	return g.resources.BufferTarget(t, (*resource.Buffer)(b), (*resource.Slice)(&slice))
 }
 
 // uploadBuffer takes the target apart from u, since all that is in u escapes to the heap.
 func (g *Context) uploadBuffer(ctx context.Context, to buffers.Target, u *BufferUpload) (Ticket, error) {
-	t, err := g.target(to)
-	if err != nil {
+	var t resource.Target
+	if err := g.resolve(&t, to); err != nil {
 		return Ticket{}, err
 	}
 	ticket, err := g.stager.UploadBuffer(ctx, &t, u.Offset, (*transfer.Source)(&u.From), transfer.Priority(u.Priority))
@@ -71,8 +71,8 @@ func (g *Context) uploadImage(ctx context.Context, u *ImageUpload) (Ticket, erro
 // ReadBuffer starts copying part of a [Buffer] or a [Slice] to the CPU. A size of
 // vk.WholeSize reaches the end. It never waits.
 func (g *Context) ReadBuffer(from buffers.Target, offset, size uint64) (*Readback, error) {
-	t, err := g.target(from)
-	if err != nil {
+	var t resource.Target
+	if err := g.resolve(&t, from); err != nil {
 		return nil, err
 	}
 	r, err := g.stager.ReadBuffer(&t, offset, size)

@@ -18,21 +18,31 @@ func (q *Queue[T]) Len() int { return int(q.count) }
 func (q *Queue[T]) At(i int) *T { return &q.ring[(int(q.head)+i)&(len(q.ring)-1)] }
 
 // Push adds the newest item.
-func (q *Queue[T]) Push(item T) {
+func (q *Queue[T]) Push(item T) { *q.Extend() = item }
+
+// Extend adds a zero item and returns it, which spares a large one a copy.
+func (q *Queue[T]) Extend() *T {
 	if q.Len() == len(q.ring) {
 		q.resize(max(2*q.Len(), 1))
 	}
-	*q.At(q.Len()) = item
 	q.count++
 	q.peak = max(q.peak, q.count)
+	return q.At(q.Len() - 1)
 }
 
 // Pop removes the oldest item, which must exist.
-func (q *Queue[T]) Pop() (item T) {
-	item, *q.At(0) = *q.At(0), item
+func (q *Queue[T]) Pop() T {
+	item := *q.At(0)
+	q.Drop()
+	return item
+}
+
+// Drop is Pop with no result.
+func (q *Queue[T]) Drop() {
+	var zero T
+	*q.At(0) = zero
 	q.head++
 	q.count--
-	return item
 }
 
 // Shrink gives back capacity that has been far more than needed since the last call.

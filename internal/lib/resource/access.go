@@ -2,7 +2,7 @@ package resource
 
 import (
 	"math"
-	"slices"
+	"math/bits"
 
 	"example.com/vkframe/internal/lib/driver"
 )
@@ -27,7 +27,7 @@ func bufferAccess(at, size uint64, reads bool) access {
 
 // imageAccess ignores the aspect, since a copy to depth may disturb stencil.
 func imageAccess(box driver.ImageBox, reads bool) access {
-	const bitsPerSide = 24
+	const bitsPerSide = 23 // so that the start leaves room for an index
 	row := func(slice, y uint32) uint64 {
 		return (uint64(box.Level)<<bitsPerSide|uint64(slice))<<bitsPerSide | uint64(y)
 	}
@@ -47,40 +47,54 @@ func (a *access) conflicts(b *access) bool {
 // accessSet holds the accesses to a resource between two barriers, none of which conflict.
 type accessSet struct {
 	all     []access // in the order that they came
-	sorted  []int32  // indices into all, by start
+	sorted  []uint64 // each start, above its index into all
 	longest uint64
 }
 
-// mostAccesses bounds the cost of one add. A barrier for this many commands costs little.
-const mostAccesses = 4096
+const (
+	indexBits = 12
+	// mostAccesses bounds the cost of one add. A barrier for this many commands costs little.
+	mostAccesses = 1 << indexBits
+)
 
 func (s *accessSet) empty() bool { return len(s.all) == 0 }
 
 func (s *accessSet) clear() { s.all, s.sorted, s.longest = s.all[:0], s.sorted[:0], 0 }
 
 // add reports false, and adds nothing, if a barrier must come first.
-func (s *accessSet) add(a access) bool {
+func (s *accessSet) add(a *access) bool {
 	if len(s.all) == mostAccesses {
 		return false
 	}
-	at, end := 0, len(s.sorted)
-	for at < end {
-		if mid := (at + end) / 2; s.all[s.sorted[mid]].start <= a.start {
-			at = mid + 1
-		} else {
-			end = mid
-		}
-	}
-	for i := at - 1; i >= 0 && a.start-s.all[s.sorted[i]].start < s.longest; i-- {
-		if a.conflicts(&s.all[s.sorted[i]]) {
+	key := a.start<<indexBits | uint64(len(s.all))
+	sorted := s.sorted
+	at := countBelow(sorted, key)
+	for i := at - 1; i >= 0 && a.start-sorted[i]>>indexBits < s.longest; i-- {
+		if a.conflicts(&s.all[sorted[i]%mostAccesses]) {
 			return false
 		}
 	}
-	for i := at; i < len(s.sorted) && s.all[s.sorted[i]].start < a.end; i++ {
-		if a.conflicts(&s.all[s.sorted[i]]) {
+	for _, other := range sorted[at:] {
+		if other>>indexBits >= a.end {
+			break
+		}
+		if a.conflicts(&s.all[other%mostAccesses]) {
 			return false
 		}
 	}
-	s.sorted, s.all, s.longest = slices.Insert(s.sorted, at, int32(len(s.all))), append(s.all, a), max(s.longest, a.end-a.start)
+	sorted = append(sorted, 0)
+	copy(sorted[at+1:], sorted[at:])
+	sorted[at] = key
+	s.sorted, s.all, s.longest = sorted, append(s.all, *a), max(s.longest, a.end-a.start)
 	return true
+}
+
+// countBelow is a binary search with no branch on the keys, which scattered uploads would
+// mispredict at every step.
+func countBelow(sorted []uint64, key uint64) (count int) {
+	for n := uint(len(sorted)) + 1; n > 1; n -= n / 2 {
+		_, below := bits.Sub64(sorted[count+int(n/2)-1], key, 0)
+		count += int(n/2) & -int(below)
+	}
+	return count
 }

@@ -33,9 +33,30 @@ type Batch struct {
 type stage struct {
 	transitions []driver.ImageTransition
 	commands    []command
+	regions     []driver.BufferCopy // of the copyBuffer commands, in their order
 }
 
 func (s *stage) add(c command) { s.commands = append(s.commands, c) }
+
+// copyBuffer adds a copy between buffers. A run between the same two is one command.
+func (s *stage) copyBuffer(src, dst uint64, region driver.BufferCopy) {
+	const mostRegions = 1024
+	s.regions = append(s.regions, region)
+	if n := len(s.commands); n > 0 {
+		if c := &s.commands[n-1]; c.kind == copyBuffer && c.src == src && c.dst == dst && c.regions < mostRegions {
+			c.regions++
+			return
+		}
+	}
+	s.add(command{kind: copyBuffer, src: src, dst: dst, regions: 1})
+}
+
+// reset empties the stage, and returns how much it had.
+func (s *stage) reset() int {
+	size := len(s.commands) + len(s.regions)
+	*s = stage{s.transitions[:0], s.commands[:0], s.regions[:0]}
+	return size
+}
 
 // use is what the batch has done to one resource.
 type use struct {
@@ -62,7 +83,8 @@ type command struct {
 	dstLevel  uint32    // of copyImage
 	srcExtent vk.Extent // of a blit
 	src, dst  uint64
-	bytes     driver.BufferCopy
+	regions   int    // of copyBuffer
+	offset    uint64 // in the buffer of a copy to or from an image
 	box       driver.ImageBox
 }
 
@@ -92,11 +114,9 @@ func (b *Batch) empty() bool { return !b.usesTransferQueue() && len(b.stages)+le
 
 // reset empties the batch, and keeps its capacity.
 func (b *Batch) reset() {
-	size := len(b.uses) + len(b.transferQueue.commands)
-	b.transferQueue = stage{b.transferQueue.transitions[:0], b.transferQueue.commands[:0]}
-	for i, s := range b.stages {
-		size += len(s.commands)
-		b.stages[i] = stage{s.transitions[:0], s.commands[:0]}
+	size := len(b.uses) + b.transferQueue.reset()
+	for i := range b.stages {
+		size += b.stages[i].reset()
 	}
 	clear(b.flushes)
 	b.acquiredBuffers, b.acquiredImages, b.flushes = b.acquiredBuffers[:0], b.acquiredImages[:0], b.flushes[:0]
@@ -105,9 +125,9 @@ func (b *Batch) reset() {
 
 // shrink gives back the capacity that a burst has left in an empty batch.
 func (b *Batch) shrink() {
-	capacity := max(cap(b.uses), cap(b.transferQueue.commands), cap(b.stages))
+	capacity := max(cap(b.uses), cap(b.transferQueue.commands), cap(b.transferQueue.regions), cap(b.stages))
 	for _, s := range b.stages[:cap(b.stages)] {
-		capacity = max(capacity, cap(s.commands))
+		capacity = max(capacity, cap(s.commands), cap(s.regions))
 	}
 	if fifo.Oversized(capacity, b.peak) {
 		*b = Batch{m: b.m}
@@ -135,15 +155,17 @@ func (b *Batch) use(r *Resource) *use {
 		u.accesses.clear()
 	}
 	u := &b.uses[r.slot]
-	b.copyReplacements(r, u)
+	if r.replacingLocked() {
+		b.copyReplacements(r, u)
+	}
 	return u
 }
 
 // access moves a resource to a stage in which nothing conflicts with a, and returns that stage.
 func (b *Batch) access(u *use, a access) *stage {
-	if !u.accesses.add(a) {
+	if !u.accesses.add(&a) {
 		u.nextStage()
-		u.accesses.add(a)
+		u.accesses.add(&a)
 	}
 	return b.stageOf(u)
 }
@@ -159,8 +181,6 @@ func (b *Batch) stageOf(u *use) *stage {
 	}
 	return &b.stages[u.stage]
 }
-
-func (b *Batch) add(u *use, a access, c command) { b.access(u, a).add(c) }
 
 // transition names some levels of one of an image's objects, with all their layers.
 func (img *Image) transition(object uint64, levels uint32, from, to vk.ImageLayout) driver.ImageTransition {

@@ -51,16 +51,16 @@ func (b *Batch) mayUseTransferQueue(r *Resource) bool {
 func (b *Batch) addBufferCopy(r *Resource, c *Copy, at, size uint64, write bool) {
 	u, untouched := b.use(r), at >= r.written
 	r.written = max(r.written, at+size)
-	cmd := command{kind: copyBuffer, src: uint64(c.Staging), dst: r.object, bytes: driver.BufferCopy{SrcOffset: c.From, DstOffset: at, Size: size}}
-	if write && untouched && b.mayUseTransferQueue(r) {
-		b.transferQueue.add(cmd)
+	upload := driver.BufferCopy{SrcOffset: c.From, DstOffset: at, Size: size}
+	switch {
+	case !write:
+		b.access(u, bufferAccess(at, size, true)).copyBuffer(r.object, uint64(c.Staging), driver.BufferCopy{SrcOffset: at, DstOffset: c.From, Size: size})
+	case untouched && b.mayUseTransferQueue(r):
+		b.transferQueue.copyBuffer(uint64(c.Staging), r.object, upload)
 		b.acquire(driver.BufferRange{Buffer: vk.Buffer(r.object), Offset: at, Size: size})
-		return
+	default:
+		b.access(u, bufferAccess(at, size, false)).copyBuffer(uint64(c.Staging), r.object, upload)
 	}
-	if !write {
-		cmd.src, cmd.dst, cmd.bytes.SrcOffset, cmd.bytes.DstOffset = cmd.dst, cmd.src, at, c.From
-	}
-	b.add(u, bufferAccess(at, size, !write), cmd)
 }
 
 // acquire has the main queue take over a range, which it joins to the one before if it can.
@@ -77,7 +77,7 @@ func (b *Batch) acquire(r driver.BufferRange) {
 func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
 	r, levels := &img.r, img.info.Levels
 	u := b.use(r)
-	cmd := command{kind: copyBufferToImage, src: uint64(c.Staging), dst: r.object, bytes: driver.BufferCopy{SrcOffset: c.From}, box: c.Box}
+	cmd := command{kind: copyBufferToImage, src: uint64(c.Staging), dst: r.object, offset: c.From, box: c.Box}
 	layout := vk.ImageLayoutTransferDst
 	// An image whose handle a submitted frame could have is in its resting layout.
 	untouched := img.layout == vk.ImageLayoutUndefined || img.onTransferQueue
@@ -93,7 +93,7 @@ func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
 		return
 	}
 	b.setLayout(img, u, r.object, levels, layout)
-	b.add(u, imageAccess(c.Box, !write), cmd)
+	b.access(u, imageAccess(c.Box, !write)).add(cmd)
 }
 
 // MarkFilled says that the last piece of an upload to some layers is in the batch. They are

@@ -19,7 +19,7 @@ func (m *Manager) recordTransferQueue(cmd vk.CommandBuffer) {
 			SrcStage: vk.PipelineStageTopOfPipe, DstStage: vk.PipelineStageTransfer, DstAccess: driver.AccessTransferWrite, Images: s.transitions,
 		})
 	}
-	m.recordCommands(cmd, s.commands)
+	m.recordCommands(cmd, s)
 	m.recordOwnershipTransfer(cmd, driver.Barrier{
 		SrcStage: vk.PipelineStageTransfer, SrcAccess: driver.AccessTransferWrite, DstStage: vk.PipelineStageBottomOfPipe,
 	})
@@ -37,7 +37,7 @@ func (m *Manager) recordMainQueue(cmd vk.CommandBuffer) {
 	for _, s := range b.stages {
 		barrier.Images = s.transitions
 		device.CmdBarrier(cmd, barrier)
-		m.recordCommands(cmd, s.commands)
+		m.recordCommands(cmd, &s)
 		barrier.SrcStage, barrier.SrcAccess = vk.PipelineStageTransfer, driver.AccessTransferWrite
 	}
 
@@ -59,22 +59,17 @@ func (m *Manager) recordOwnershipTransfer(cmd vk.CommandBuffer, half driver.Barr
 	}
 }
 
-func (m *Manager) recordCommands(cmd vk.CommandBuffer, commands []command) {
-	const mostRegions = 1024
-	device := m.Timeline.Device
-	for i := range commands {
-		switch c := &commands[i]; c.kind {
+func (m *Manager) recordCommands(cmd vk.CommandBuffer, s *stage) {
+	device, regions := m.Timeline.Device, s.regions
+	for i := range s.commands {
+		switch c := &s.commands[i]; c.kind {
 		case copyBuffer:
-			// A run between the same two buffers is one call.
-			m.regions = append(m.regions, c.bytes)
-			if next := commands[i+1:]; len(next) == 0 || next[0].kind != copyBuffer || next[0].src != c.src || next[0].dst != c.dst || len(m.regions) == mostRegions {
-				device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), m.regions...)
-				m.regions = m.regions[:0]
-			}
+			device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), regions[:c.regions]...)
+			regions = regions[c.regions:]
 		case copyBufferToImage:
-			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
+			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.offset, ImageBox: c.box})
 		case copyImageToBuffer:
-			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.bytes.SrcOffset, ImageBox: c.box})
+			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.offset, ImageBox: c.box})
 		case copyImage:
 			device.CmdCopyImage(cmd, vk.Image(c.src), vk.Image(c.dst), c.box, c.dstLevel)
 		case blitFromLevelAbove:

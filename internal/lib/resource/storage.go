@@ -175,14 +175,11 @@ func (r *Resource) replacingLocked() bool { return r.rare != nil && len(r.rare.r
 
 // copyReplacements records the copies from a resource's old storage. It requires r.mu.
 func (b *Batch) copyReplacements(r *Resource, u *use) {
-	if !r.replacingLocked() {
-		return
-	}
 	for i := range r.rare.replacements {
 		if rep := &r.rare.replacements[i]; r.image != nil {
 			b.copyImage(r.image, u, rep)
 		} else {
-			b.add(u, everything, command{kind: copyBuffer, src: rep.from.object, dst: rep.to, bytes: driver.BufferCopy{Size: rep.kept.end}})
+			b.access(u, everything).copyBuffer(rep.from.object, rep.to, driver.BufferCopy{Size: rep.kept.end})
 		}
 	}
 	r.rare.copiedBy = b.number

@@ -21,7 +21,6 @@ type submitter struct {
 	inFlight     fifo.Queue[*batchResources]
 	free         fifo.FreeList[batchResources]
 	dirtyScratch []*Resource
-	regions      []driver.BufferCopy
 
 	anyUnsent     atomic.Bool
 	engineSubmits atomic.Int32 // callbacks in which the engine may be using the queue

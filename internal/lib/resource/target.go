@@ -21,53 +21,52 @@ type Key struct {
 type Target struct {
 	Key
 	// Size is that of a buffer or a slice.
-	Size     uint64
-	base     uint64
-	shared   *Shared
-	resizes  uint32
-	mappable bool
+	Size    uint64
+	base    uint64
+	shared  *Shared
+	resizes uint32
+	direct  bool // it was mapped, and had no transfer queued
 }
 
-// lockTarget returns the target of a whole resource, and leaves it locked unless it fails.
-func (m *Manager) lockTarget(r *Resource) (Target, error) {
+// lockTarget makes t the target of a whole resource, which it leaves locked unless it fails.
+func (m *Manager) lockTarget(t *Target, r *Resource) error {
 	if err := r.lock("used"); err != nil {
-		return Target{}, err
+		return err
 	}
 	if r.m != m || r.protected {
-		defer r.mu.Unlock()
+		r.mu.Unlock()
 		if r.m != m {
-			return Target{}, fault.Invalid("%s belongs to another context", r.Label())
+			return fault.Invalid("%s belongs to another context", r.Label())
 		}
-		return Target{}, fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
+		return fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
 	}
-	t := Target{Key: Key{Resource: r}, Size: r.size, mappable: r.bytes != nil}
+	t.Resource, t.Size, t.direct = r, r.size, r.bytes != nil && r.holds == 0
 	if r.rare != nil {
 		t.resizes = r.rare.resizes
 	}
-	return t, nil
+	return nil
 }
 
-// BufferTarget returns the target of a live buffer, or of a slice if the buffer is nil.
-func (m *Manager) BufferTarget(b *Buffer, sl Slice) (t Target, err error) {
+// BufferTarget makes a zero t the target of a live buffer, or of a slice if the buffer is nil.
+func (m *Manager) BufferTarget(t *Target, b *Buffer, sl *Slice) (err error) {
 	if b == nil {
 		if b, err = sl.Locate(); err != nil {
-			return t, err
+			return err
 		}
 	}
-	if t, err = m.lockTarget(b.Resource()); err != nil {
-		return t, err
+	if err = m.lockTarget(t, b.Resource()); err != nil {
+		return err
 	}
 	if b.mu.Unlock(); sl.shared != nil {
-		t.slice, t.shared, t.base, t.Size, t.mappable = sl.handle, sl.shared, sl.Offset, sl.Size, false
+		t.slice, t.shared, t.base, t.Size, t.direct = sl.handle, sl.shared, sl.Offset, sl.Size, false
 	}
-	return t, nil
+	return nil
 }
 
 // ImageTarget returns the target of a live image, and its shape.
-func (m *Manager) ImageTarget(img *Image) (Target, driver.ImageInfo, error) {
-	t, err := m.lockTarget(img.Resource())
-	if err != nil {
-		return t, driver.ImageInfo{}, err
+func (m *Manager) ImageTarget(img *Image) (t Target, info driver.ImageInfo, err error) {
+	if err = m.lockTarget(&t, img.Resource()); err != nil {
+		return t, info, err
 	}
 	defer img.r.mu.Unlock()
 	return t, img.info, nil
@@ -171,11 +170,14 @@ func (m *Manager) CheckCopy(aspect vk.ImageAspect) error {
 	return nil
 }
 
+// MayWriteDirect is false if WriteDirect is sure to copy nothing.
+func (t *Target) MayWriteDirect() bool { return t.direct }
+
 // WriteDirect copies as much as it can straight into a mapped buffer that the GPU cannot be
 // using, and returns how much. A frame sees each piece whole or not at all, so its submission
 // may wait for one.
 func (t *Target) WriteDirect(at uint64, data []byte, piece int) (n int) {
-	for t.mappable && n < len(data) {
+	for t.direct && n < len(data) {
 		step := data[n:min(n+piece, len(data))]
 		if !t.writePiece(at+uint64(n), step) {
 			break

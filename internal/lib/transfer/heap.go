@@ -77,7 +77,11 @@ func (h *stagingHeap) leaves(rest, size uint64) bool { return h.live+size+rest <
 
 func (h *stagingHeap) take(size, multiple uint64) (stagingRange, bool) {
 	size = h.padded(size, multiple)
-	held, ok := h.space.Place(size, h.align, offset.Tightest, 0)
+	fit := offset.Tightest
+	if size <= shortUpload {
+		fit = offset.Fastest
+	}
+	held, ok := h.space.Place(size, h.align, fit, 0)
 	if !ok {
 		return stagingRange{}, false
 	}
@@ -92,9 +96,10 @@ func (h *stagingHeap) take(size, multiple uint64) (stagingRange, bool) {
 	return stagingRange{c, held, at}, true
 }
 
-func (h *stagingHeap) free(r stagingRange) {
-	if r.chunk != nil && h.space.Free(r.held.Handle) == nil {
-		h.live -= r.held.Size
+// free accepts the zero range.
+func (h *stagingHeap) free(r offset.Range) {
+	if h.space.Free(r.Handle) == nil {
+		h.live -= r.Size
 	}
 }
 

@@ -19,34 +19,38 @@ const (
 	priorities = iota
 )
 
-// job is one upload or readback.
+// job is one upload or readback. One that is free for reuse has no pieces, and no pointer set.
 type job struct {
-	serial     uint64       // which its tickets have; zero once the job is free for reuse
-	order      uint64       // its place among all jobs: its serial, or that of one whose turn it shares
+	jobState
 	queue      *targetQueue // nil once it has left
 	prev, next *job
 	target     resource.Target
-	priority   Priority
-	class      sizeClass
-	area       area
-	mips       mipGeneration
+	pieces     fifo.Queue[piece] // the staged ones come first
+	borrowed   []byte            // the data of spilled pieces that have no copy
 	readback   *Readback
-
-	pieces    fifo.Queue[piece] // the staged ones come first
-	multiple  uint64            // of their offsets in staging memory
-	spilled   int               // how many are not staged
-	remaining uint64            // bytes not yet in a batch
-	borrowed  []byte            // the data of spilled pieces that have no copy
-	read      bool              // it has all its pieces
-	started   bool              // one of them is in a batch
-	late      bool              // it has been counted in Stats.Late
+	err        error
 
 	replacedBy Ticket // set if a later upload made it needless
-	replaces   bool   // it did that to an earlier one
-	reuseAfter *job   // one of those, which is free for reuse once this one has succeeded
+	reuseAfter *job   // one that it made needless, which is free for reuse once this one has succeeded
+}
 
+// jobState is the part of a job that is cleared when it is reused.
+type jobState struct {
+	serial    uint64 // which its tickets have; zero once the job is free for reuse
+	order     uint64 // its place among all jobs: its serial, or that of one whose turn it shares
+	remaining uint64 // bytes not yet in a batch
+	multiple  uint64 // of its pieces' offsets in staging memory
+	spilled   int    // how many pieces are not staged
+	area      area
+	mips      mipGeneration
+	priority  Priority
+	class     sizeClass
+
+	read     bool // it has all its pieces
+	started  bool // one of them is in a batch
+	late     bool // it has been counted in Stats.Late
+	replaces bool // it made an earlier upload needless
 	finished bool
-	err      error
 }
 
 // mipGeneration asks for the smaller levels to be made from one.
@@ -91,12 +95,20 @@ func (q *targetQueue) priority() Priority {
 	return p
 }
 
-// enqueueLocked makes a job of some bytes.
+// queueOfLocked returns a target's queue, or nil. Uploads come in runs, which skip the map.
+func (s *Stager) queueOfLocked(key resource.Key) *targetQueue {
+	if q := s.recent; q == nil || q.last == nil || q.last.target.Key != key {
+		s.recent = s.queues[key]
+	}
+	return s.recent
+}
+
+// enqueueLocked makes a job of some bytes. The caller then calls requeueLocked.
 func (s *Stager) enqueueLocked(t *resource.Target, priority Priority, size uint64) (*job, error) {
 	if err := s.errLocked(); err != nil {
 		return nil, err
 	}
-	q := s.queues[t.Key]
+	q := s.queueOfLocked(t.Key)
 	if q == nil {
 		if err := t.Hold(); err != nil {
 			return nil, err
@@ -110,10 +122,8 @@ func (s *Stager) enqueueLocked(t *resource.Target, priority Priority, size uint6
 	}
 	j := s.freeJobs.Take()
 	s.serial++
-	*j = job{
-		serial: s.serial, order: s.serial, queue: q, prev: q.last, target: *t,
-		priority: priority, class: s.budget.classOf(size), pieces: j.pieces, remaining: size,
-	}
+	j.queue, j.prev, j.target, j.jobState = q, q.last, *t, jobState{}
+	j.serial, j.order, j.priority, j.class, j.remaining = s.serial, s.serial, priority, s.budget.classOf(size), size
 	if q.last != nil {
 		q.last.next = j
 	} else {
@@ -126,7 +136,6 @@ func (s *Stager) enqueueLocked(t *resource.Target, priority Priority, size uint6
 	q.unread++
 	q.cost += size + jobCost
 	s.stats.Waiting++
-	s.requeueLocked(q)
 	return j, nil
 }
 
@@ -154,7 +163,7 @@ func (s *Stager) dequeueLocked(j *job) {
 	q.cost -= j.remaining + jobCost
 	for j.pieces.Len() > 0 {
 		p := j.pieces.Pop()
-		if s.heap.free(p.staged); p.staged.chunk == nil && j.readback == nil {
+		if s.heap.free(p.staged.held); p.staged.chunk == nil && j.readback == nil {
 			s.stats.Spilled -= p.Size
 		}
 	}

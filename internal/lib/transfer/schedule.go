@@ -98,6 +98,7 @@ type scheduler struct {
 	occupied uint32 // a bit for each rank
 }
 
+// update puts a queue in its place.
 func (s *scheduler) update(q *targetQueue) {
 	to := unranked
 	if j := q.first; j != nil && j.pieces.Len() == 0 {
@@ -105,12 +106,14 @@ func (s *scheduler) update(q *targetQueue) {
 	} else if j != nil {
 		to = rankOf(q.priority(), j.class, j.pieces.Len() == j.spilled)
 	}
-	if to == q.rank {
-		if to != unranked && len(s.heaps[to]) > 1 {
-			heap.Fix(&s.heaps[to], q.index)
-		}
-		return
+	if to != q.rank {
+		s.move(q, to)
+	} else if to != unranked && len(s.heaps[to]) > 1 {
+		heap.Fix(&s.heaps[to], q.index)
 	}
+}
+
+func (s *scheduler) move(q *targetQueue, to rank) {
 	if q.rank != unranked {
 		if heap.Remove(&s.heaps[q.rank], q.index); len(s.heaps[q.rank]) == 0 {
 			s.occupied &^= 1 << q.rank

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/internal/lib/resource"
 )
 
@@ -172,7 +173,7 @@ func (s *Stager) recordPieceLocked(b *resource.Batch, j *job, early bool) {
 		if s.stats.Uploaded += p.Size; early {
 			s.budget.early += p.Size
 		}
-		s.sentRanges.Push(sent[stagingRange]{p.staged, b.Number()})
+		s.sentRanges.Push(sent[offset.Range]{p.staged.held, b.Number()})
 		if p.endsLevel {
 			j.target.MarkFilled(resource.Layers{Level: p.Box.Level, Layer: j.area.layer, Count: j.area.layers})
 		}
@@ -183,7 +184,7 @@ func (s *Stager) recordPieceLocked(b *resource.Batch, j *job, early bool) {
 		q.protected = q.last.serial
 	}
 	j.started, j.remaining, q.cost = true, j.remaining-p.Size, q.cost-p.Size
-	if j.pieces.Pop(); !j.read || j.pieces.Len() > 0 {
+	if j.pieces.Drop(); !j.read || j.pieces.Len() > 0 {
 		s.requeueLocked(q)
 		return
 	}

@@ -38,6 +38,7 @@ func (s *Stager) stage(ctx context.Context, t *resource.Target, u *upload) (Tick
 	if err != nil {
 		return Ticket{}, err
 	}
+	s.requeueLocked(j.queue)
 	j.area, j.mips, j.multiple = u.shape.area, u.mips, u.shape.alignment()
 	if u.source.kind == fromBorrowed {
 		j.borrowed = u.source.bytes
@@ -47,7 +48,7 @@ func (s *Stager) stage(ctx context.Context, t *resource.Target, u *upload) (Tick
 	failure := errPanicked
 	defer func() {
 		if failure != nil {
-			s.heap.free(p.staged)
+			s.heap.free(p.staged.held)
 			s.failLocked(j, failure)
 		}
 	}()
@@ -64,6 +65,39 @@ func (s *Stager) stage(ctx context.Context, t *resource.Target, u *upload) (Tick
 	ticket := Ticket{j, j.serial, s}
 	s.sweepLocked(j.queue)
 	return ticket, nil
+}
+
+// shortUpload is the most bytes that are copied with the lock held. No piece limit is lower.
+const shortUpload = leastFrameLimit
+
+// stageShort is the fast path of stage, which BenchmarkEngine needs: a few bytes for a buffer,
+// with room at hand. Otherwise, and on any error, it changes nothing and returns no ticket.
+func (s *Stager) stageShort(t *resource.Target, at uint64, data []byte, priority Priority) Ticket {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	size := uint64(len(data))
+	if q := s.queueOfLocked(t.Key); q != nil && q.unstaged != nil || !s.heap.leaves(s.heap.reserve, size) {
+		return Ticket{}
+	}
+	staged, ok := s.heap.take(size, 1)
+	var j *job
+	if ok && staged.coherent {
+		j, _ = s.enqueueLocked(t, priority, size)
+	}
+	if j == nil {
+		s.heap.free(staged.held)
+		return Ticket{}
+	}
+	j.area.at, j.area.length, j.multiple = at, size, 1
+	p := j.pieces.Extend()
+	p.At, p.Size = at, size
+	copy(p.stageAt(staged), data)
+	j.endRead()
+	ticket := Ticket{j, j.serial, s}
+	s.requeueLocked(j.queue)
+	s.wakeLocked()
+	s.sweepLocked(j.queue)
+	return ticket
 }
 
 // stagePieceLocked fills one piece, in staging memory if it can, and hands it to the job. It

@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/bump"
 	"example.com/vkframe/internal/lib/fault"
@@ -52,7 +53,8 @@ type Stager struct {
 	heap      stagingHeap
 	scheduler scheduler
 	queues    map[resource.Key]*targetQueue
-	serial    uint64 // of the last job
+	recent    *targetQueue // the last that was looked up
+	serial    uint64       // of the last job
 	// protected is the last job that some goroutine has waited to have sent.
 	protected uint64
 	streams   []*job // those that wait for room, oldest first
@@ -61,7 +63,7 @@ type Stager struct {
 	budget    frameBudget
 	tick      uint64 // counts frames, and Collects in their place
 
-	sentRanges   fifo.Queue[sent[stagingRange]]
+	sentRanges   fifo.Queue[sent[offset.Range]]
 	sentJobs     fifo.Queue[sent[*job]]
 	reclaimed    uint64                 // the last batch to have left those two
 	readbacks    map[*Readback]struct{} // those that hold memory

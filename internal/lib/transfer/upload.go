@@ -18,6 +18,12 @@ import (
 // UploadBuffer writes a source at an offset in a buffer or a slice. With a context it waits for
 // room, and with nil it spills.
 func (s *Stager) UploadBuffer(ctx context.Context, t *resource.Target, at uint64, from *Source, priority Priority) (Ticket, error) {
+	if ctx == nil && from.kind == fromBytes && from.err == nil && from.size-1 < shortUpload && !t.MayWriteDirect() &&
+		checkPriority(priority) == nil && checkRange(t, at, from.size, vk.BufferUsageTransferDst) == nil {
+		if ticket := s.stageShort(t, at, from.bytes, priority); ticket.job != nil {
+			return ticket, nil
+		}
+	}
 	u := upload{source: sourceReader{Source: *from}, priority: priority}
 	u.shape.at, u.shape.length = at, from.size
 	if err := cmp.Or(u.source.open(&u.shape, 0), checkPriority(priority), checkRange(t, at, from.size, vk.BufferUsageTransferDst)); err != nil {

@@ -9,8 +9,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -18,6 +16,7 @@ import (
 	"example.com/vkframe/gfx/texture"
 	"example.com/vkframe/gfx/texture/texfile"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/tool/osfs"
 )
 
 func textureCommand() command {
@@ -55,7 +54,7 @@ type textureReport struct {
 }
 
 func describeTexture(ctx context.Context, path string, asJSON bool, stdout, stderr io.Writer) error {
-	file, err := texfile.Open(os.DirFS(filepath.Dir(path)), filepath.Base(path))
+	file, err := texfile.Open(osfs.FS{}, path)
 	if err != nil {
 		return err
 	}

@@ -21,6 +21,8 @@ const (
 	longestStep = 100 * time.Millisecond
 	// pause is how long to sleep when there is nothing to draw to.
 	pause = 20 * time.Millisecond
+
+	mib = 1 << 20
 )
 
 // flight is the frame loop.
@@ -28,6 +30,7 @@ type flight struct {
 	*device
 	opts    options // keys change some
 	scenery *scenery
+	land    *render.Land
 	overlay overlay.Overlay
 	stats   gfx.Stats
 
@@ -37,14 +40,21 @@ type flight struct {
 	fewest      int // objects in any frame
 }
 
-func newFlight(dev *device, opts options, pictures []string) *flight {
+func newFlight(ctx context.Context, dev *device, opts options, pictures []string) (*flight, error) {
+	land, err := dev.renderer.NewLand(ctx, opts.budget, !opts.headless)
+	if err != nil {
+		return nil, err
+	}
 	dev.gfx.SetCompaction(opts.compact)
 	dev.renderer.SetSharing(!opts.noSharing)
 	now := time.Now()
-	return &flight{device: dev, opts: opts, scenery: newScenery(dev.renderer, pictures), start: now, last: now}
+	return &flight{device: dev, opts: opts, scenery: newScenery(dev.renderer, pictures), land: land, start: now, last: now}, nil
 }
 
-func (f *flight) close() { f.scenery.close() }
+func (f *flight) close() {
+	f.scenery.close()
+	f.land.Close()
+}
 
 // headless takes even steps and waits for each frame's assets, so that what a frame
 // shows depends on its number alone.
@@ -76,7 +86,9 @@ func (f *flight) inWindow(ctx context.Context, win screen) error {
 		if in.Quit {
 			break
 		}
-		f.obey(in)
+		if err := f.obey(in); err != nil {
+			return err
+		}
 		size, err := swapchain.Fit(image.Pt(win.Size()))
 		if err != nil {
 			return err
@@ -96,7 +108,10 @@ func (f *flight) inWindow(ctx context.Context, win screen) error {
 	return nil
 }
 
-func (f *flight) obey(in window.Input) {
+func (f *flight) obey(in window.Input) error {
+	if in.ToggleTint {
+		f.opts.tint = !f.opts.tint
+	}
 	if in.ToggleOverlay {
 		f.opts.overlay = !f.opts.overlay
 	}
@@ -112,6 +127,12 @@ func (f *flight) obey(in window.Input) {
 		f.gfx.SetCompaction(f.opts.compact)
 		log.Print("compaction: ", f.opts.compact)
 	}
+	if in.BudgetSteps == 0 {
+		return nil
+	}
+	budget, err := f.land.StepBudget(in.BudgetSteps)
+	log.Printf("texture budget: %.1f MiB", float64(budget)/mib)
+	return err
 }
 
 func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchain) error {
@@ -125,7 +146,7 @@ func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchai
 	if f.frames == 0 {
 		f.last = time.Now() // loading the first view is no part of a frame
 	}
-	scene.Bloom = !f.opts.noBloom
+	scene.Land, scene.Bloom, scene.Tint = f.land, !f.opts.noBloom, f.opts.tint
 	if scene.Overlay = nil; f.opts.overlay {
 		scene.Overlay = f.overlay.Layout(f.gfx.Memory().Snapshot(), size)
 	}
@@ -139,15 +160,21 @@ func (f *flight) draw(ctx context.Context, size image.Point, to *render.Swapchai
 	now := time.Now()
 	f.gfx.ReadStats(&f.stats)
 	f.overlay.Add(&f.stats, now.Sub(f.last), objects, f.opts.compact)
+	f.overlay.AddLand(f.land.Stats())
 	f.last = now
 	return nil
 }
 
 func (f *flight) summary() string {
-	const mib = 1 << 20
 	f.gfx.ReadStats(&f.stats)
 	total := f.stats.Memory.Total
 	return fmt.Sprintf("flew to frame %d in %.1f s on %s: at least %d objects a frame, %.1f MiB streamed, %.1f MiB moved, at most %.1f MiB held",
 		f.frames, time.Since(f.start).Seconds(), f.vulkan.Name, f.fewest,
 		float64(f.stats.Staging.Uploaded+f.stats.Staging.Direct)/mib, float64(total.MovedBytes)/mib, float64(total.PeakReserved)/mib)
+}
+
+func (f *flight) landSummary() string {
+	s, missing := f.land.Stats()
+	return fmt.Sprintf("the land's textures held at most %.1f MiB, with %.1f MiB of tails, and ended with %.2f levels missing",
+		float64(s.PeakHeld)/mib, float64(s.Tails)/mib, missing)
 }

@@ -11,8 +11,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -49,11 +47,7 @@ func TestPixelsDependOnlyOnTheNumberOfFrames(t *testing.T) {
 	assert.Zero(t, differing(t, a, readPicture(t, dir, "b.png")))
 	assert.Greater(t, differing(t, a, readPicture(t, dir, "first.png")), 96*54/2)
 
-	match := regexp.MustCompile(`frame 20 .* at least (\d+) objects`).FindStringSubmatch(said)
-	require.NotNil(t, match, said)
-	objects, err := strconv.Atoi(match[1])
-	require.NoError(t, err)
-	assert.GreaterOrEqual(t, objects, 2000)
+	assert.GreaterOrEqual(t, figure(t, said, `frame 20 .* at least (\d+) objects`), 2000.0)
 }
 
 func TestSharingTargetsLeavesThePixelsAlone(t *testing.T) {

@@ -108,16 +108,21 @@ func run(ctx context.Context, opts options) (err error) {
 		return err
 	}
 
-	f := newFlight(dev, opts, pictures)
+	opts.headless = win == nil
+	f, err := newFlight(ctx, dev, opts, pictures)
+	if err != nil {
+		return err
+	}
 	defer f.close()
-	if win != nil {
-		err = f.inWindow(ctx, win)
-	} else {
+	if opts.headless {
 		err = f.headless(ctx)
+	} else {
+		err = f.inWindow(ctx, win)
 	}
 	if err != nil {
 		return err
 	}
 	log.Print(f.summary())
+	log.Print(f.landSummary())
 	return files.save(ctx, dev)
 }

@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 const (
 	headlessFrames = 120
 	maxSide        = 8192
+	maxBudget      = 1 << 40
 )
 
 // options is the command line.
@@ -24,6 +26,8 @@ type options struct {
 	headless, overlay, validate bool
 	compact, msaa               bool
 	noBloom, noSharing, poison  bool
+	tint                        bool
+	budget                      uint64 // for the land's textures; zero follows the heap's
 	textures, http              string
 	out, dump, trace            string
 }
@@ -40,10 +44,12 @@ func (o *options) flags() *flag.FlagSet {
 	f.BoolFunc("bloom", "add a glow and shafts of sunlight (default true)", setOpposite(&o.noBloom))
 	f.BoolFunc("share", "let render targets share memory (default true)", setOpposite(&o.noSharing))
 	f.BoolVar(&o.poison, "poison", false, "fill memory with a pattern as it changes hands")
+	f.Func("budget", "keep the land's textures within `SIZE`, such as 12MiB (default: what the heap allows)", o.setBudget)
+	f.BoolVar(&o.tint, "tint", false, "tint the land by its missing levels: green for none, then yellow, orange and red")
 	f.BoolVar(&o.msaa, "msaa", false, "smooth edges with 4 samples a pixel")
 	f.BoolVar(&o.validate, "validate", false, "use the validation layer, and fail on any message")
 	f.Func("http", "serve a live view of memory at `ADDR`; \":6060\" is on loopback", o.setHTTP)
-	f.Func("textures", "hang the PNG and JPEG files in `DIR` along the flight", setPath(&o.textures))
+	f.Func("textures", "hang the KTX2, KTX 1, DDS, PNG and JPEG files in `DIR` along the flight", setPath(&o.textures))
 	f.Func("out", "save the last frame to `FILE` as a PNG", setPath(&o.out))
 	f.Func("dump", "save the last frame's memory to `FILE`, for \"gfxmem view\"", setPath(&o.dump))
 	f.Func("trace", "record every allocation to `FILE`, for \"gfxmem replay\"", setPath(&o.trace))
@@ -53,7 +59,8 @@ func (o *options) flags() *flag.FlagSet {
 func usage() string {
 	var b strings.Builder
 	b.WriteString("Usage: demo [flags]\n\nFly over a streamed world, and watch its GPU memory.\n\n")
-	b.WriteString("Keys: B toggles bloom, C compaction, O the overlay and S sharing. Esc quits.\n\nFlags:\n")
+	b.WriteString("Keys: B toggles bloom, C compaction, O the overlay, S sharing and T the tint.\n")
+	b.WriteString("      - and + lower and raise the texture budget. Esc quits.\n\nFlags:\n")
 	f := new(options).flags()
 	f.SetOutput(&b)
 	f.PrintDefaults()
@@ -97,6 +104,21 @@ func (o *options) setSize(s string) error {
 		return fmt.Errorf("want a size such as 1920x1080, with sides from 1 to %d", maxSide)
 	}
 	o.size = image.Pt(w, h)
+	return nil
+}
+
+// setBudget takes a number of bytes, or of K, M or G. As for memory, MB means MiB.
+func (o *options) setBudget(s string) error {
+	number := strings.TrimRightFunc(s, unicode.IsLetter)
+	unit := map[string]float64{
+		"": 1, "b": 1, "k": 1 << 10, "kb": 1 << 10, "kib": 1 << 10,
+		"m": 1 << 20, "mb": 1 << 20, "mib": 1 << 20, "g": 1 << 30, "gb": 1 << 30, "gib": 1 << 30,
+	}[strings.ToLower(s[len(number):])]
+	n, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	if n *= unit; err != nil || n < 1 || n > maxBudget {
+		return errors.New("want a size such as 12MiB, 1.5G or a number of bytes, from 1 byte to 1024GiB")
+	}
+	o.budget = uint64(n)
 	return nil
 }
 

@@ -17,6 +17,11 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"-size 640":                    "such as 1920x1080",
 		"-size 0x4":                    "from 1 to 8192",
 		"-size 4x8193":                 "from 1 to 8192",
+		"-budget 0":                    "such as 12MiB",
+		"-budget -4M":                  "such as 12MiB",
+		"-budget 12parsecs":            "such as 12MiB",
+		"-budget NaN":                  "such as 12MiB",
+		"-budget 1e30":                 "such as 12MiB",
 		"-http 6060":                   ":PORT",
 		"-http :65536":                 ":PORT",
 		"-out=":                        "the path is empty",
@@ -33,6 +38,14 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 
 func TestHelpSucceeds(t *testing.T) {
 	assert.Contains(t, start(t, t.TempDir(), nil, "-h").ends(0), "-textures DIR")
+}
+
+func TestSizesAreRead(t *testing.T) {
+	for given, want := range map[string]uint64{"4096": 4096, "12MiB": 12 << 20, "12 mb": 12 << 20, "1.5G": 3 << 29, "640k": 640 << 10} {
+		o, err := parseOptions([]string{"-budget", given})
+		require.NoError(t, err)
+		assert.Equal(t, want, o.budget, given)
+	}
 }
 
 func TestOptionsAreRead(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"log"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"sync"
 
 	"example.com/vkframe/demo/internal/gallery"
@@ -20,7 +21,7 @@ import (
 const lookahead = 1.5
 
 // errSkipped is the failure of a picture that the flight does without.
-var errSkipped = errors.New("the picture cannot be decoded")
+var errSkipped = errors.New("the picture cannot be shown")
 
 // scenery streams in what lies ahead of the camera, and releases what falls behind.
 type scenery struct {
@@ -28,7 +29,7 @@ type scenery struct {
 	tiles    *stream.Cache[world.TileKey, *render.Tile]
 	pictures *stream.Cache[string, *render.Texture]
 	paths    []string // of the pictures, which take turns on the easels
-	skipped  sync.Map // paths that failed to decode
+	skipped  sync.Map // paths that cannot be shown
 
 	// These are reused from frame to frame.
 	scene  render.Scene
@@ -53,7 +54,7 @@ func (s *scenery) close() {
 // it must be exact, it makes do with the assets that are ready.
 func (s *scenery) at(ctx context.Context, t float64, size image.Point, exact bool) (*render.Scene, error) {
 	scene := &s.scene
-	scene.Time, scene.Size = t, size
+	scene.Time, scene.Size, scene.Exact = t, size, exact
 	scene.Camera = world.Flight(t, float64(size.X)/float64(size.Y))
 	scene.Balloons = world.Balloons(scene.Balloons[:0], scene.Camera.Eye, t)
 
@@ -139,13 +140,19 @@ func (s *scenery) loadPicture(ctx context.Context, path string) (*render.Texture
 	if _, known := s.skipped.Load(path); known {
 		return nil, errSkipped
 	}
-	img, err := gallery.Load(path)
-	if err != nil {
-		s.skipped.Store(path, true)
-		skip(path, err)
-		return nil, errSkipped
+	picture, err := gallery.Load(ctx, path)
+	if err == nil {
+		var t *render.Texture
+		if t, err = s.renderer.NewPicture(ctx, filepath.Base(path), picture); !errors.Is(err, errors.ErrUnsupported) {
+			return t, err
+		}
 	}
-	return s.renderer.NewPicture(ctx, filepath.Base(path), img)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	s.skipped.Store(path, true)
+	skip(path, err)
+	return nil, errSkipped
 }
 
 // findPictures lists the pictures in dir, if one was given.
@@ -158,9 +165,16 @@ func findPictures(dir string) ([]string, error) {
 		return nil, fmt.Errorf("-textures: %w", err)
 	}
 	if len(paths) == 0 {
-		log.Printf("%q has no PNG or JPEG file to show", dir)
+		log.Printf("%q has no KTX2, KTX 1, DDS, PNG or JPEG file to show", dir)
 	}
 	return paths, nil
 }
 
-func skip(path string, why error) { log.Printf("skipping %q: %v", path, why) }
+// skip names a file once, and quoted, though the error may start with it too.
+func skip(path string, why error) {
+	reason := why.Error()
+	for _, prefix := range []string{"open " + path, "stat " + path, path, filepath.Base(path)} {
+		reason = strings.TrimPrefix(reason, prefix+": ")
+	}
+	log.Printf("skipping %q: %s", path, reason)
+}

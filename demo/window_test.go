@@ -53,6 +53,11 @@ func TestTheWindowResizesAndEscQuits(t *testing.T) {
 	p.holds(regexp.MustCompile(`"Size": ?5\d{5},[^{}]*"Name": ?"picture"`)) // 512 KiB, and any padding
 	xdotool(t, "windowfocus --sync "+id+" key c")
 	eventually(t, "the key", func() bool { return strings.Contains(p.said(), "compaction: false") })
+	for i, key := range []string{"minus", "plus"} {
+		xdotool(t, "key t "+key)
+		eventually(t, key, func() bool { return strings.Count(p.said(), "texture budget") > i })
+	}
+	assert.InEpsilon(t, 1.2*figure(t, p.said(), `budget: (\S+)`), figure(t, p.said(), `(?s).*budget: (\S+)`), 0.02)
 	xdotool(t, "key Escape")
 	p.ends(0)
 	assert.Equal(t, image.Pt(512, 256), readPicture(t, dir, "a.png").Rect.Size())
@@ -114,7 +119,8 @@ func TestKeysMinimisingAndMovesLeaveThePixelsAlone(t *testing.T) {
 	}
 	release(0, 2)
 
-	f := newFlight(dev, opts, nil)
+	f, err := newFlight(t.Context(), dev, opts, nil)
+	require.NoError(t, err)
 	defer f.close()
 	picture := func() *image.RGBA {
 		img, err := dev.renderer.Picture(t.Context())
@@ -145,7 +151,8 @@ func TestKeysMinimisingAndMovesLeaveThePixelsAlone(t *testing.T) {
 	})
 	then(2, func(in *window.Input) { in.ToggleBloom = true })
 	then(3, func(in *window.Input) { in.ToggleSharing = true })
-	then(7, idle)
+	then(2, func(in *window.Input) { in.ToggleTint = true })
+	then(5, idle)
 	require.NoError(t, f.inWindow(t.Context(), s))
 
 	assert.NotZero(t, f.stats.Memory.Total.MovedBytes)

@@ -11,6 +11,7 @@ import (
 //go:generate glslangValidator --quiet -V -g0 -o spv/balloon.frag.spv balloon.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/balloon.vert.spv balloon.vert
 //go:generate glslangValidator --quiet -V -g0 -o spv/downsample.frag.spv downsample.frag
+//go:generate glslangValidator --quiet -V -g0 -o spv/fading.frag.spv fading.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/glow.frag.spv glow.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/highlights.frag.spv highlights.frag
 //go:generate glslangValidator --quiet -V -g0 -o spv/land.frag.spv land.frag

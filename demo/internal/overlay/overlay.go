@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"image"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/texture"
 )
 
 // sample is the state of one frame.
@@ -20,13 +22,16 @@ type sample struct {
 
 	ring, arena, staging gauge
 	streamed             uint64 // bytes so far
+
+	land    texture.Stats
+	missing float64 // levels of the land
 }
 
 // gauge is how many bytes of something are in use.
 type gauge struct{ used, size uint64 }
 
 const (
-	history       = 126              // frames in a graph
+	history       = 115              // frames in a graph
 	width, height = 2 * history, 116 // of what is in a panel
 	padding, gap  = 8, 8
 )
@@ -73,16 +78,16 @@ func (o *Overlay) Layout(snapshot *memory.Snapshot, size image.Point) []Quad {
 		func() { o.compaction(now) },
 		func() { o.pageMap(snapshot.Pages) },
 		func() { o.sharing(snapshot) },
+		func() { o.land(now) },
 	}
 	// The panels stand in the bottom left corner, in as few rows as they can. Those that
 	// do not fit are left out.
 	const across, down = width + 2*padding + gap, height + 2*padding + gap
 	columns := max(1, (size.X-gap)/across)
 	panels = panels[:min(len(panels), columns*max(1, (size.Y-gap)/down))]
-	top := max(gap, size.Y-down*((len(panels)+columns-1)/columns))
 	o.quads = o.quads[:0]
 	for i, draw := range panels {
-		x, y := float32(gap+i%columns*across), float32(top+i/columns*down)
+		x, y := float32(gap+i%columns*across), float32(max(gap, size.Y-down*(1+i/columns)))
 		o.box(x, y, across-gap, down-gap, colour{12, 16, 28, 190})
 		o.x, o.y = x+padding, y+padding
 		draw()
@@ -176,7 +181,7 @@ func (o *Overlay) pageMap(all []memory.PageSnapshot) {
 		name string
 		fill colour
 	}{{"textures", green()}, {"meshes", amber()}, {"unmovable", violet()}} {
-		x := o.x + float32(i)*width/3
+		x := o.x + float32(i*width/3)
 		o.box(x, o.y+4, 7, 7, key.fill)
 		o.text(x+12, o.y, key.name, grey())
 	}
@@ -184,6 +189,8 @@ func (o *Overlay) pageMap(all []memory.PageSnapshot) {
 
 func allocationColour(a memory.AllocationSnapshot) colour {
 	switch {
+	case strings.HasPrefix(a.Name, "texture of"): // the streamer moves these itself
+		return green()
 	case !a.Movable:
 		return violet()
 	case a.Kind == memory.KindBuffer:

@@ -18,7 +18,7 @@ func (o *Overlay) sharing(s *memory.Snapshot) {
 			held += top
 		}
 	}
-	o.row("render targets", bytes(apart)+" in "+bytes(held))
+	o.row("targets", bytes(apart)+" in "+bytes(held))
 	o.row("saved by sharing [S]", bytes(apart-min(apart, held)))
 	const graph = height - 2*lineHeight - 6
 	o.y += 3

@@ -2,13 +2,14 @@ package render
 
 import (
 	"context"
-	"image"
+	"errors"
+	"fmt"
 	"slices"
 	"unsafe"
 
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
-	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/texture"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
 )
@@ -36,69 +37,69 @@ func (u upload) Wait(ctx context.Context) error {
 	return nil
 }
 
-// Texture is an image with a descriptor set.
+// binding is the descriptor set of an image's view.
+type binding struct {
+	set     vkapi.DescriptorSet
+	view    vk.ImageView
+	version uint64 // of the image, since a new view may get an old one's handle
+}
+
+// rebind returns a set for an image as it is now. The library renews the view, so writing
+// the set again is all that a move or a change of levels costs.
+func (r *Renderer) rebind(b *binding, img *gfx.Image, view vk.ImageView, sampler vkapi.Sampler) (_ vkapi.DescriptorSet, err error) {
+	if version := img.Version(); b.set == 0 || b.view != view || b.version != version {
+		r.retireSet(b.set)
+		b.view, b.version = view, version
+		b.set, err = r.newImageSet(view, sampler)
+	}
+	return b.set, err
+}
+
+// Texture is an image with all its levels, and a descriptor set.
 type Texture struct {
 	upload
+	binding
 	r       *Renderer
-	size    image.Point
-	image   *gfx.Image
+	loaded  *texture.Texture
 	sampler vkapi.Sampler
-
-	set     vkapi.DescriptorSet
-	version uint64 // of the image, when set was written
 }
 
-// newTexture streams texels that are data, to be copied as they are.
-func (r *Renderer) newTexture(ctx context.Context, name string, img *image.NRGBA, sampler vkapi.Sampler) (*Texture, error) {
-	return r.streamTexture(ctx, name, vk.FormatR8G8B8A8Unorm, img.Rect.Size(), gfx.Bytes(img.Pix), sampler)
-}
-
-// NewPicture streams a picture of any colour model.
-func (r *Renderer) NewPicture(ctx context.Context, name string, img image.Image) (*Texture, error) {
-	return r.streamTexture(ctx, name, vk.FormatR8G8B8A8Srgb, img.Bounds().Size(), gfx.Picture(img), r.clamp)
-}
-
-func (r *Renderer) streamTexture(
-	ctx context.Context, name string, format vk.Format, size image.Point, from gfx.Source, sampler vkapi.Sampler,
-) (*Texture, error) {
-	img, err := r.g.NewImage(gfx.ImageDesc{
-		Name: name, Format: format, Usage: vk.ImageUsageSampled, Movable: true,
-		Width: uint32(size.X), Height: uint32(size.Y), Levels: memory.AllLevels,
-	})
+// NewPicture loads a flat texture of colours, and returns once it has arrived.
+// One that the device cannot show gives [errors.ErrUnsupported].
+func (r *Renderer) NewPicture(ctx context.Context, name string, from texture.Source) (*Texture, error) {
+	t, err := r.newTexture(ctx, from, texture.Options{Name: name, ColorSpace: texture.SRGB}, r.clamp)
 	if err != nil {
 		return nil, err
 	}
-	t := &Texture{r: r, size: size, image: img, sampler: sampler}
-	ticket, err := r.g.StreamImage(ctx, gfx.ImageUpload{To: t.image, From: from, GenerateMips: true})
-	if err != nil {
+	if format := t.loaded.Info.Format; r.g.FormatFeatures(format)&vk.FormatFeatureSampledImageFilterLinear == 0 {
 		t.Release()
-		return nil, err
+		return nil, fmt.Errorf("%w: this device cannot filter %v", errors.ErrUnsupported, format)
 	}
-	t.upload = upload{ticket}
 	return t, nil
 }
 
-// descriptorSet returns a set for the image as it is now. The library renews the view, so
-// writing the set again is all that a move costs.
-func (t *Texture) descriptorSet() (vkapi.DescriptorSet, error) {
-	if version := t.image.Version(); t.set == 0 || t.version != version {
-		view, err := t.image.View(gfx.ViewDesc{})
-		if err != nil {
-			return 0, err
-		}
-		t.r.retireSet(t.set)
-		t.set, err = t.r.newImageSet(view, t.sampler)
-		t.version = version
-		return t.set, err
+func (r *Renderer) newTexture(ctx context.Context, from texture.Source, opts texture.Options, sampler vkapi.Sampler) (*Texture, error) {
+	opts.Movable, opts.Background = true, true
+	loaded, err := texture.New(ctx, r.g, from, opts)
+	if err != nil {
+		return nil, err
 	}
-	return t.set, nil
+	return &Texture{r: r, loaded: loaded, sampler: sampler}, nil
+}
+
+func (t *Texture) descriptorSet() (vkapi.DescriptorSet, error) {
+	view, err := t.loaded.View()
+	if err != nil {
+		return 0, err
+	}
+	return t.r.rebind(&t.binding, t.loaded.Image, view, t.sampler)
 }
 
 // Release gives up the texture, which may be nil. Frames in flight keep it alive.
 func (t *Texture) Release() {
 	if t != nil {
 		t.r.retireSet(t.set)
-		t.r.note(t.image.Release())
+		t.r.note(t.loaded.Release())
 	}
 }
 
@@ -140,32 +141,22 @@ func (m *mesh) release() {
 	}
 }
 
-// Tile is a tile of land on the GPU.
+// Tile is the mesh of a tile of land on the GPU. Its texture belongs to [Land].
 type Tile struct {
-	upload
-	key     world.TileKey
-	shape   *world.Tile // without its mesh and texture
-	mesh    *mesh
-	texture *Texture
+	*mesh
+	key   world.TileKey
+	shape *world.Tile // without its mesh
 }
 
-// NewTile makes a tile of land and streams it.
+// NewTile makes a tile of land and streams its mesh.
 func (r *Renderer) NewTile(ctx context.Context, key world.TileKey) (_ *Tile, err error) {
 	t := &Tile{key: key, shape: world.NewTile(key)}
 	if t.mesh, err = r.newMesh(ctx, "mesh of "+key.String(), t.shape.Mesh); err != nil {
 		return nil, err
 	}
-	if t.texture, err = r.newTexture(ctx, "texture of "+key.String(), t.shape.Texture, r.clamp); err != nil {
-		t.Release()
-		return nil, err
-	}
-	t.upload = slices.Concat(t.mesh.upload, t.texture.upload)
-	t.shape.Mesh, t.shape.Texture = world.Mesh{}, nil
+	t.shape.Mesh = world.Mesh{}
 	return t, nil
 }
 
 // Release gives up the tile. Frames in flight keep it alive.
-func (t *Tile) Release() {
-	t.mesh.release()
-	t.texture.Release()
-}
+func (t *Tile) Release() { t.release() }

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"unsafe"
 
@@ -16,6 +17,7 @@ type material int
 
 const (
 	landMaterial material = iota
+	fadingMaterial
 	treeMaterial
 	balloonMaterial
 	pictureMaterial
@@ -33,9 +35,9 @@ const (
 
 type materialState struct {
 	shader                             string
+	vertex                             string // if its vertex shader has another name
 	input                              vertexInput
 	cull, testDepth, writeDepth, blend bool
-	fullScreen                         bool // it has no vertex shader of its own
 }
 
 type vertexInput struct {
@@ -52,17 +54,18 @@ func (m material) state() materialState {
 	quad := vertexInput{unsafe.Sizeof(overlay.Quad{}), vkapi.VertexInputRateInstance, []vk.Format{vec4, vec4, bytes}}
 	return [materials]materialState{
 		landMaterial:       {shader: "land", input: position, cull: true, testDepth: true, writeDepth: true},
+		fadingMaterial:     {shader: "fading", vertex: "land", input: position, cull: true, testDepth: true, writeDepth: true},
 		treeMaterial:       {shader: "tree", testDepth: true, writeDepth: true},
 		balloonMaterial:    {shader: "balloon", input: painted, testDepth: true, writeDepth: true},
 		pictureMaterial:    {shader: "picture", testDepth: true, writeDepth: true},
 		skyMaterial:        {shader: "sky", testDepth: true},
 		waterMaterial:      {shader: "water", input: position, testDepth: true, writeDepth: true, blend: true},
 		particleMaterial:   {shader: "particle", input: particle, testDepth: true, blend: true},
-		highlightsMaterial: {shader: "highlights", fullScreen: true},
-		downsampleMaterial: {shader: "downsample", fullScreen: true},
-		upsampleMaterial:   {shader: "upsample", fullScreen: true},
-		shaftsMaterial:     {shader: "shafts", fullScreen: true},
-		glowMaterial:       {shader: "glow", fullScreen: true, blend: true},
+		highlightsMaterial: {shader: "highlights", vertex: "screen"},
+		downsampleMaterial: {shader: "downsample", vertex: "screen"},
+		upsampleMaterial:   {shader: "upsample", vertex: "screen"},
+		shaftsMaterial:     {shader: "shafts", vertex: "screen"},
+		glowMaterial:       {shader: "glow", vertex: "screen", blend: true},
 		overlayMaterial:    {shader: "overlay", input: quad, blend: true},
 	}[m]
 }
@@ -108,11 +111,7 @@ func boolean(b bool) vkapi.Bool {
 
 func (r *Renderer) makePipeline(p *pass, m materialState) (_ vkapi.Pipeline, err error) {
 	var stages [2]vkapi.PipelineShaderStageCreateInfo
-	vertex := m.shader
-	if m.fullScreen {
-		vertex = "screen"
-	}
-	if stages[0], err = r.makeStage(vkapi.ShaderStageVertex, vertex+".vert"); err != nil {
+	if stages[0], err = r.makeStage(vkapi.ShaderStageVertex, cmp.Or(m.vertex, m.shader)+".vert"); err != nil {
 		return 0, err
 	}
 	if stages[1], err = r.makeStage(vkapi.ShaderStageFragment, m.shader+".frag"); err != nil {

@@ -16,6 +16,7 @@ type recorder struct {
 	frame  gfx.Frame
 	cmd    vk.CommandBuffer
 	pass   *pass
+	bound  vkapi.Pipeline
 	err    error
 	pushes int
 
@@ -55,7 +56,7 @@ func (c *recorder) end() error {
 func (c *recorder) beginPass(step int) {
 	c.ok(c.targets.acquired.BeginPass(c.cmd, step))
 	f := &c.targets.steps[step]
-	c.pass = f.pass
+	c.pass, c.bound = f.pass, 0
 	area := vkapi.Rect2D{Extent: vkapi.Extent2D{Width: uint32(f.size.X), Height: uint32(f.size.Y)}}
 	deep := vkapi.ClearColor(0.1, 0.2, 0.24, 1)
 	clears := []vkapi.ClearValue{deep, vkapi.ClearDepthStencil(0, 0), deep}
@@ -71,7 +72,10 @@ func (c *recorder) beginPass(step int) {
 func (c *recorder) endPass() { c.api.CmdEndRenderPass(c.cmd) }
 
 func (c *recorder) use(m material) {
-	c.api.CmdBindPipeline(c.cmd, vkapi.PipelineBindPointGraphics, c.pass.pipelines[m])
+	if p := c.pass.pipelines[m]; p != c.bound {
+		c.bound = p
+		c.api.CmdBindPipeline(c.cmd, vkapi.PipelineBindPointGraphics, p)
+	}
 }
 
 // bindUniforms copies v to the uniform ring and binds it.

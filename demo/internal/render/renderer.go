@@ -15,9 +15,11 @@ import (
 	"slices"
 	"sync"
 
+	"example.com/vkframe/demo/internal/gallery"
 	"example.com/vkframe/demo/internal/overlay"
 	"example.com/vkframe/demo/internal/world"
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/texture"
 	"example.com/vkframe/gfx/transient"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
@@ -105,24 +107,22 @@ func (r *Renderer) loadShared(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if r.font, err = r.newTexture(ctx, "font", font, r.clamp); err != nil {
+	load := func(name string, img *image.NRGBA, sampler vkapi.Sampler) (*Texture, error) {
+		return r.newTexture(ctx, gallery.FromImage(img), texture.Options{Name: name, ColorSpace: texture.Linear}, sampler)
+	}
+	if r.font, err = load("font", font, r.clamp); err != nil {
 		return err
 	}
-	if r.trees, err = r.newTexture(ctx, "tree sprites", world.TreeTexture(), r.clamp); err != nil {
+	if r.trees, err = load("tree sprites", world.TreeTexture(), r.clamp); err != nil {
 		return err
 	}
-	if r.noise, err = r.newTexture(ctx, "noise", world.NoiseTexture(), r.repeat); err != nil {
+	if r.noise, err = load("noise", world.NoiseTexture(), r.repeat); err != nil {
 		return err
 	}
 	if r.balloon, err = r.newMesh(ctx, "balloon", world.BalloonMesh()); err != nil {
 		return err
 	}
-	for _, u := range []upload{r.font.upload, r.trees.upload, r.noise.upload, r.balloon.upload} {
-		if err := u.Wait(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
+	return r.balloon.Wait(ctx)
 }
 
 // Picture reads back the last frame drawn.
@@ -155,7 +155,7 @@ func (r *Renderer) note(err error) {
 func (r *Renderer) later(destroy func()) { r.note(r.g.Defer(destroy)) }
 
 // Close hands all that the renderer holds to gfx, which destroys it once the GPU
-// is done. Tiles and pictures must be released first.
+// is done. Tiles, pictures and the land must be released first.
 func (r *Renderer) Close() error {
 	for _, t := range []*Texture{r.noise, r.trees, r.font} {
 		t.Release()

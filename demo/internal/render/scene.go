@@ -15,10 +15,15 @@ import (
 
 // Scene is what one frame shows. Its assets must be ready.
 type Scene struct {
-	Size     image.Point
-	Time     float64 // seconds
-	Camera   geom.Camera
-	Tiles    []*Tile // nearest first
+	Size   image.Point
+	Time   float64 // seconds
+	Camera geom.Camera
+	Tiles  []*Tile // nearest first
+	Land   *Land   // their textures
+	// Exact has the frame wait for the levels that it wants of the land.
+	Exact bool
+	// Tint colours the land by how many of those levels are missing.
+	Tint     bool
 	Balloons []world.Balloon
 	Pictures []Picture
 	Bloom    bool
@@ -29,6 +34,17 @@ type Scene struct {
 type Picture struct {
 	world.Easel
 	Texture *Texture
+}
+
+// look returns the picture's upright size, and its orientation as picture.vert takes it.
+func (p *Picture) look() [4]float32 {
+	info := &p.Texture.loaded.Info
+	w, h, transposed := float64(info.Width), float64(info.Height), 0.0
+	if info.Orientation.Transposed {
+		w, h, transposed = h, w, 4
+	}
+	u, v := info.Orientation.UV(0, 0)
+	return geom.V(w, h, 0).Scale(p.Size / max(w, h)).With(float64(u+2*v) + transposed)
 }
 
 // The shaders' uniform blocks.
@@ -62,7 +78,7 @@ func (r *Renderer) Draw(ctx context.Context, s *Scene, to *Swapchain) (objects i
 	if err := r.resize(s.Size); err != nil {
 		return 0, err
 	}
-	f, err := r.g.BeginFrame(ctx)
+	f, err := s.Land.beginFrame(ctx, s)
 	if err != nil {
 		return 0, err
 	}
@@ -165,14 +181,26 @@ func (t *Tile) seenBy(camera geom.Camera) bool {
 }
 
 func (c *recorder) land(s *Scene, camera geom.Camera, which func(*world.Tile) world.Part) {
-	c.use(landMaterial)
 	for _, t := range s.Tiles {
-		if part := which(t.shape); part.Count > 0 && t.seenBy(camera) {
-			texel := 1 / float32(t.texture.size.X)
-			c.bindObject(t.key.Origin().Sub(camera.Eye).With(0), [4]float32{(1 - texel) / world.TileSize, texel / 2})
-			c.bindTexture(textureSet, t.texture)
-			c.drawMesh(t.mesh, part)
+		part, g := which(t.shape), s.Land.byPlace[placeOf(t)]
+		if part.Count == 0 || g == nil || !t.seenBy(camera) {
+			continue
 		}
+		texel := 1 / float32(int(world.LandTexels)>>g.Level())
+		look := [4]float32{(1 - texel) / world.TileSize, texel / 2, g.MinLOD(), -1}
+		if s.Tint {
+			look[3] = float32(g.missing())
+		}
+		if g.MinLOD() > 0 {
+			c.use(fadingMaterial)
+		} else {
+			c.use(landMaterial)
+		}
+		c.bindObject(t.key.Origin().Sub(camera.Eye).With(0), look)
+		if set, err := c.rebind(&g.binding, g.Image(), g.View(), c.clamp); c.ok(err) {
+			c.bindSet(textureSet, set)
+		}
+		c.drawMesh(t.mesh, part)
 	}
 }
 
@@ -215,8 +243,7 @@ func (c *recorder) floating(s *Scene, camera geom.Camera) {
 	}
 	c.use(pictureMaterial)
 	for _, p := range s.Pictures {
-		w, h := float64(p.Texture.size.X), float64(p.Texture.size.Y)
-		c.bindObject(p.Position.Sub(camera.Eye).With(p.Turn), geom.V(w, h, 0).Scale(p.Size/max(w, h)).With(0))
+		c.bindObject(p.Position.Sub(camera.Eye).With(p.Turn), p.look())
 		c.bindTexture(textureSet, p.Texture)
 		c.draw(squareVertices, 1)
 	}

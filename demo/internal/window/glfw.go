@@ -58,6 +58,7 @@ func Open(title string, width, height int) (w *Window, err error) {
 		return nil, fmt.Errorf("GLFW cannot make a window: %w", err)
 	}
 	w.glfw.SetKeyCallback(w.key)
+	w.glfw.SetCharCallback(w.char)
 	return w, nil
 }
 
@@ -76,6 +77,18 @@ func (w *Window) key(_ *glfw.Window, key glfw.Key, _ int, action glfw.Action, _ 
 		w.input.ToggleCompaction = !w.input.ToggleCompaction
 	case glfw.KeyO:
 		w.input.ToggleOverlay = !w.input.ToggleOverlay
+	case glfw.KeyT:
+		w.input.ToggleTint = !w.input.ToggleTint
+	}
+}
+
+// char handles the keys whose place depends on the keyboard's layout.
+func (w *Window) char(_ *glfw.Window, typed rune) {
+	switch typed {
+	case '+', '=':
+		w.input.BudgetSteps++
+	case '-':
+		w.input.BudgetSteps--
 	}
 }
 

@@ -9,4 +9,6 @@ type Input struct {
 	ToggleCompaction bool // C
 	ToggleOverlay    bool // O
 	ToggleSharing    bool // S
+	ToggleTint       bool // T
+	BudgetSteps      int  // one up for each +, and one down for each -
 }

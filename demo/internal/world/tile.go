@@ -3,7 +3,6 @@ package world
 import (
 	"cmp"
 	"fmt"
-	"image"
 	"math"
 	"slices"
 
@@ -23,20 +22,14 @@ const (
 // Details is the number of levels of detail.
 const Details = 4
 
-// detail is a level of detail: how far off it is used, and along a tile's edge,
-// the mesh's cells, the points where the ground is surveyed, and the texels.
+// detail is a level of detail: how far off it is used, and the mesh's cells along a tile's edge.
 type detail struct {
-	reach                 float64
-	cells, points, texels int
+	reach float64
+	cells int
 }
 
 func (k TileKey) detail() detail {
-	return [Details]detail{
-		{330, 48, 129, 512},
-		{900, 32, 97, 256},
-		{2100, 20, 81, 128},
-		{Horizon, 12, 37, 64},
-	}[k.Detail]
+	return [Details]detail{{330, 48}, {900, 32}, {2100, 20}, {Horizon, 12}}[k.Detail]
 }
 
 // TileKey names a tile at one level of detail.
@@ -84,25 +77,18 @@ type Tile struct {
 	// Top is the height of the highest point.
 	Top    float64
 	Stands []Stand
-	// Texture holds the square root of the albedo, and in alpha that of the
-	// sunlight. The centres of its outer texels lie on the tile's edges.
-	Texture *image.NRGBA
+	// Texture is the same at every level of detail.
+	Texture *LandTexture
 }
 
 // NewTile makes a tile.
 func NewTile(k TileKey) *Tile {
-	d, o := k.detail(), k.Origin()
-	shade := sample(o, d.cells/3+3, shadeHeight)
-	surface := sample(o, d.cells+1, groundHeight)
-
-	t := new(Tile)
+	t := &Tile{Texture: newLandTexture(k)}
+	surface := sample(k.Origin(), k.detail().cells+1, groundHeight)
 	t.triangulate(surface)
-	var trees []tree
 	if k.Detail < Details-1 {
-		trees = plant(k)
-		t.Stands = gather(trees, surface, shade)
+		t.Stands = gather(plant(k), surface, t.Texture.shade)
 	}
-	t.Texture = paint(o, d, shade, treeShadows(trees, d.texels))
 	return t
 }
 
@@ -137,53 +123,3 @@ func (f field) between(x, z float64) float64 {
 func (f field) normal(i, j int) geom.Vec {
 	return geom.V(f.at(i-1, j)-f.at(i+1, j), 2*f.step, f.at(i, j-1)-f.at(i, j+1)).Unit()
 }
-
-// survey returns the ground at n by n points that span a tile.
-func survey(origin geom.Vec, n int, shade field) []ground {
-	heights, sun := sample(origin, n, groundHeight), Sun()
-	points := make([]ground, 0, n*n)
-	for j := range n {
-		for i := range n {
-			x, z := float64(i)*heights.step, float64(j)*heights.step
-			h, normal := heights.at(i, j), heights.normal(i, j)
-			g := groundAt(origin.X+x, origin.Z+z, h, normal)
-			g.light = geom.Saturate(1.25*normal.Dot(sun)+0.06) * sunlight(h, shade.between(x, z))
-			points = append(points, g)
-		}
-	}
-	return points
-}
-
-func paint(origin geom.Vec, d detail, shade field, canopy []float64) *image.NRGBA {
-	points := survey(origin, d.points, shade)
-	img := image.NewNRGBA(image.Rect(0, 0, d.texels, d.texels))
-	// locate returns the point before a texel, and how far past it the texel is.
-	locate := func(texel int) (int, float64) {
-		at := float64(texel*(d.points-1)) / float64(d.texels-1)
-		before := min(int(at), d.points-2)
-		return before, at - float64(before)
-	}
-	row := make([]ground, d.points)
-	for y := range d.texels {
-		j, v := locate(y)
-		for i := range row {
-			row[i].mix(&points[j*d.points+i], &points[(j+1)*d.points+i], v)
-		}
-		for x := range d.texels {
-			var g ground
-			i, u := locate(x)
-			g.mix(&row[i], &row[i+1], u)
-			c := g.albedo()
-			put(img, x, y, math.Sqrt(c.X), math.Sqrt(c.Y), math.Sqrt(c.Z), math.Sqrt(g.light*canopy[y*d.texels+x]))
-		}
-	}
-	return img
-}
-
-// put stores four channels of [0, 1] in a texel.
-func put(img *image.NRGBA, x, y int, r, g, b, a float64) {
-	p := img.Pix[img.PixOffset(x, y):]
-	p[0], p[1], p[2], p[3] = unorm(r), unorm(g), unorm(b), unorm(a)
-}
-
-func unorm(x float64) uint8 { return uint8(255*geom.Saturate(x) + 0.5) }

@@ -49,6 +49,19 @@ func TestTileIsRepeatableAndMeetsItsNeighbour(t *testing.T) {
 	}
 }
 
+func TestATileHasOneTextureWhoseLevelsAgree(t *testing.T) {
+	texture := NewTile(TileKey{X: -2, Z: 3, Detail: 3}).Texture
+	assert.Equal(t, texture, NewTile(TileKey{X: -2, Z: 3, Detail: 1}).Texture)
+	for level := range uint32(LandLevels) {
+		texels, green := texture.Level(level), 0.0
+		require.Len(t, texels, 4*LandTexels*LandTexels>>(2*level))
+		for i := 1; i < len(texels); i += 4 {
+			green += float64(texels[i]) / float64(len(texels)/4)
+		}
+		assert.InDelta(t, texture.Level(LandLevels - 1)[1], green, 3, level)
+	}
+}
+
 func BenchmarkFirstView(b *testing.B) {
 	for b.Loop() {
 		for _, k := range TilesAround(nil, Flight(0, 1).Eye) {

@@ -147,7 +147,7 @@ func TestDriverFaultsEndCleanly(t *testing.T) {
 	}
 	for fault, want := range map[string]string{
 		"FAIL_AT=3": "flew to", "FAIL_EVERY=1": "out of memory", "FAIL_MAP_AT=1": "flew to",
-		"HEAP_MIB=8": "out of memory", "LOSE_AT=2": "device was lost", "LOSE_AT=9": "device was lost",
+		"HEAP_MIB=2": "out of memory", "LOSE_AT=2": "device was lost", "LOSE_AT=9": "device was lost",
 	} {
 		status := exitFailure
 		if want == "flew to" {

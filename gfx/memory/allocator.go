@@ -220,7 +220,6 @@ type compaction struct {
 	settled         [workLists]settlement // by plan list
 	urgency         policy.Urgency        // at the last round
 	wasteAge        uint64                // the rounds in a row that found too much free
-	returned        uint64                // see policy.Growth
 	justEvacuated   bool                  // a page was, since a request last obtained one
 	evacuating      int                   // pages
 	anyBlocked      bool

@@ -152,7 +152,6 @@ func (b *planner) addDestinationPage(p *Pool, size uint64) bool {
 	p.mu.Lock()
 	if err == nil {
 		p.destinationPage, b.newPages = pg, append(b.newPages, pg)
-		p.returned -= min(p.returned, size)
 	}
 	return !p.destroyed.Load()
 }

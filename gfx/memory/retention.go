@@ -33,7 +33,7 @@ func (p *Pool) nextPageSize(least, stride uint64) uint64 {
 	state := PoolState{Need: least, Pages: c.sharedPages, Reserved: c.sharedBytes}
 	g := policy.Growth{
 		Need: stride, Reserved: c.sharedBytes, Free: c.reserved - c.live, Gain: p.demand.Gain(frame, c.live),
-		Limit: limit, Returned: p.returned, Streaming: c.moved > 0 && p.demand.Swing(frame) > 0,
+		Peak: p.demand.Peak(), Limit: limit, Streaming: c.moved > 0 && p.demand.Swing(frame) > 0,
 	}
 	if p.maxPages != 0 || c.made == 0 {
 		g.Gain = g.Reserved // pages that are counted or preallocated had better be large
@@ -74,7 +74,6 @@ func (p *Pool) pageNeededLocked(pg *page, request uint64) {
 		return
 	}
 	p.keep.Needed(p.a.frame.Load())
-	p.returned -= min(p.returned, pg.size)
 	if p.justEvacuated {
 		p.justEvacuated = false
 		p.holdLocked(pg, request)
@@ -89,10 +88,7 @@ func (p *Pool) pageEvacuatedLocked(pg *page) (release bool) {
 		needed += p.demand.Swing(p.a.frame.Load())
 	}
 	p.justEvacuated = true
-	if release = c.pages > p.minPages && c.reserved-pg.size >= needed; release {
-		p.returned += pg.size
-	}
-	return release
+	return c.pages > p.minPages && c.reserved-pg.size >= needed
 }
 
 // emptyBytesLocked returns the size of the empty pages.

@@ -69,7 +69,7 @@ func (s Situation) Terms() Terms {
 		t.MaxCost = freshCost
 	}
 	// The end of the newest page is room to grow, so a pool that only grows is never compacted.
-	if !s.Compacted || !d.AtRest(s.Frame) {
+	if !s.Compacted || d.Busy(s.Frame) {
 		t.Headroom = max(t.Headroom, d.Rise())
 	}
 	if s.DefaultPages {

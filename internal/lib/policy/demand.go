@@ -29,6 +29,7 @@ type Demand struct {
 	gain        uint64 // of live bytes, in that frame
 	trough      uint64 // where the present rise began
 	lastRise    uint64
+	peak        uint64 // of the rises that have ended
 	swing       uint64 // a moving average of the rises that recur
 	roseAt      uint64 // a frame
 }
@@ -49,6 +50,7 @@ func (d *Demand) Record(frame, peak, live uint64) {
 		if rise := peak - d.trough; rise > 0 {
 			// Taking the smaller of two rises ignores a single one, such as a level's load.
 			d.swing, d.lastRise = (7*d.swing+min(rise, d.lastRise))/8, rise
+			d.peak = max(d.peak, peak)
 		}
 		d.gain, d.trough = 0, live
 	}
@@ -64,6 +66,9 @@ func (d *Demand) Gain(frame, live uint64) uint64 {
 	return gain
 }
 
+// Peak returns the most bytes that were live at the end of a rise.
+func (d *Demand) Peak() uint64 { return d.peak }
+
 // Swing returns the room that the next rise is likely to need, in a pool that keeps replacing
 // its allocations. In any other it is zero.
 func (d *Demand) Swing(frame uint64) uint64 {
@@ -74,7 +79,7 @@ func (d *Demand) Swing(frame uint64) uint64 {
 }
 
 // Rise returns the part of the present rise that may have left the end of a page unused.
-func (d *Demand) Rise() uint64 { return min(d.live-d.trough, burstPage(d.live)) }
+func (d *Demand) Rise() uint64 { return min(d.live-d.trough, largestBurst(d.peak)) }
 
 // AtRest reports whether live bytes have not risen for a long time.
 func (d *Demand) AtRest(frame uint64) bool { return d.roseAt == 0 || frame-d.roseAt > lastingFrames }

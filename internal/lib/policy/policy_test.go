@@ -23,6 +23,7 @@ func TestSwingIsWhatRecurs(t *testing.T) {
 	once.Record(1, 700*mib, 700*mib)
 	once.Record(2, 700*mib, 70*mib)
 	assert.Zero(t, once.Swing(2))
+	assert.EqualValues(t, 700*mib, once.Peak())
 
 	d := swinging()
 	assert.InDelta(t, 15*mib, d.Swing(100), mib)
@@ -47,11 +48,15 @@ func TestPageSizes(t *testing.T) {
 	}{
 		"first":               {Growth{Need: 1}, MinPage},
 		"slow":                {Growth{Need: 1, Reserved: 400 * mib}, 20 * mib},
-		"a burst":             {Growth{Need: 1, Reserved: 400 * mib, Gain: 10 * mib}, 30 * mib},
+		"a burst":             {Growth{Need: 1, Reserved: 400 * mib, Gain: 4 * mib}, 32 * mib},
+		"half of the pool":    {Growth{Need: 1, Reserved: 80 * mib, Gain: 80 * mib}, 40 * mib},
+		"large for its pool":  {Growth{Need: mib, Reserved: 64 * mib, Gain: 64 * mib}, TypicalPage},
 		"at most a doubling":  {Growth{Need: 1, Reserved: 16 * mib, Gain: 16 * mib}, 16 * mib},
 		"whole requests":      {Growth{Need: 7 * mib, Reserved: 400 * mib}, 14 * mib},
 		"one large request":   {Growth{Need: 300 * mib}, 300 * mib},
-		"back to its size":    {Growth{Need: mib, Reserved: 400 * mib, Returned: 9 * mib}, 9 * mib},
+		"back to its peak":    {Growth{Need: 1, Reserved: 400 * mib, Gain: 50 * mib, Peak: 415 * mib}, 30 * mib},
+		"just past its peak":  {Growth{Need: 1, Reserved: 400 * mib, Gain: 50 * mib, Peak: 392 * mib}, 24 * mib},
+		"far below its peak":  {Growth{Need: 1, Reserved: 400 * mib, Gain: 50 * mib, Peak: 2048 * mib}, 128 * mib},
 		"fragmented":          {Growth{Need: mib, Reserved: 640 * mib, Gain: 50 * mib, Free: 60 * mib, Streaming: true}, 20 * mib},
 		"streaming, and full": {Growth{Need: mib, Reserved: 640 * mib, Gain: 50 * mib, Streaming: true}, TypicalPage},
 	} {
@@ -64,7 +69,7 @@ func TestAPageHoldsItsRequestAndWastesLittleOnARunOfThem(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	some := func() uint64 { return random.Uint64N(1 << random.IntN(36)) }
 	for range 100_000 {
-		g := Growth{Need: 1 + some(), Reserved: some(), Free: some(), Gain: some(), Limit: some(), Returned: some(), Streaming: random.IntN(2) == 0}
+		g := Growth{Need: 1 + some(), Reserved: some(), Free: some(), Gain: some(), Limit: some(), Peak: some(), Streaming: random.IntN(2) == 0}
 		size := g.PageSize()
 		if size < g.Need || size > max(g.Limit, g.Need) || size%g.Need > max(size/32, 4<<10) {
 			t.Fatalf("%+v gives %d", g, size)

@@ -47,13 +47,13 @@ func TestMemoryTargets(t *testing.T) {
 		{"levels", workload.Levels, 3, bounds{3.05, 1.2, 0, 40}, bounds{1.10, 1.15, 0.11, 290}},
 		{"openworld", workload.OpenWorld, 2, bounds{1.5, 1.35, 0, 40}, bounds{1.16, 1.25, 0.12, 500}},
 		{"seesaw", workload.Seesaw, 1, bounds{1.6, 1.15, 0, 20}, bounds{1.6, 1.15, 0.01, 20}},
-		{"churn", churn(10_000), 1, bounds{1.5, 1.45, 0, 6}, bounds{1.2, 1.8, 0.04, 20}},
+		{"churn", churn(10_000), 1, bounds{1.5, 1.45, 0, 6}, bounds{1.2, 1.6, 0.03, 20}},
 		{"churn10x", churn(100_000), 1, bounds{1.15, 1.15, 0, 20}, bounds{1.12, 1.12, 0.01, 25}},
 		{"trickle", workload.Trickle, 4, bounds{1.08, 1.08, 0, 100}, bounds{1.08, 1.08, 0, 100}},
 		// At a tenth of the scale one texture can be a quarter of all memory.
-		{"small levels", small.Levels, 1, bounds{3.7, 1.7, 0, 60}, bounds{1.3, 1.7, 0.25, 150}},
-		{"small openworld", small.OpenWorld, 1, bounds{2.4, 1.8, 0, 25}, bounds{1.6, 1.7, 0.35, 170}},
-		{"large levels", large.Levels, 1, bounds{3.05, 1.1, 0, 90}, bounds{1.14, 1.1, 0.11, 400}},
+		{"small levels", small.Levels, 1, bounds{3.7, 1.7, 0, 30}, bounds{1.3, 1.7, 0.25, 150}},
+		{"small openworld", small.OpenWorld, 1, bounds{2.4, 1.8, 0, 20}, bounds{1.6, 1.7, 0.35, 150}},
+		{"large levels", large.Levels, 1, bounds{3.05, 1.1, 0, 90}, bounds{1.14, 1.1, 0.11, 330}},
 	} {
 		for seed := range c.seeds {
 			t.Run(fmt.Sprint(c.name, " ", seed), func(t *testing.T) {

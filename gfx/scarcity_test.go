@@ -189,3 +189,34 @@ func TestReplacingTexturesInANearlyFullHeapSpillsNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestAStreamingHeapGetsBackWithinItsBudget(t *testing.T) {
+	for _, c := range []struct{ live, budget uint64 }{{16, 40}, {80, 100}} {
+		e := withVideoMemory(t, 1024)
+		desc := gfx.BufferDesc{Size: 1 << 20, Movable: true, Policy: memory.Policy{Required: vk.MemoryPropertyDeviceLocal}}
+		all := make([]*gfx.Buffer, 128)
+		for i := range all {
+			all[i] = e.Buffer(desc, nil)
+		}
+		kept := all[128-c.live:]
+		stream := func(frames int) {
+			for i := range frames / 5 {
+				old := kept[i%len(kept)]
+				kept[i%len(kept)] = e.Buffer(desc, nil)
+				Release(t, old)
+				e.Frames(5)
+			}
+		}
+		e.SetCompaction(false)
+		Release(t, all[:128-c.live]...)
+		stream(40)
+		e.Device.SetBudget(0, c.budget<<20, 0)
+		e.SetCompaction(true)
+		stream(60)
+		warm := e.Device.Counts()
+		assert.LessOrEqual(t, warm.HeapBytes[0], c.budget<<20, "%+v", c)
+		stream(200)
+		assert.Equal(t, warm.Allocates, e.Device.Counts().Allocates, "%+v", c)
+		Release(t, kept...)
+	}
+}

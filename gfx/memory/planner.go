@@ -111,7 +111,7 @@ func (b *planner) visit(p *Pool) (again bool) {
 		return true
 	}
 	p.nextRoundLocked()
-	if b.urgency = b.heaps.urgency(p.heap); b.thorough {
+	if b.urgency = b.heaps.urgency(p.heap).For(&p.demand, b.frame); b.thorough {
 		b.urgency = policy.Thorough
 	}
 	now := settlement{valid: true, urgency: b.urgency, threshold: b.threshold}

@@ -24,6 +24,15 @@ const (
 	Thorough           // no waste is tolerated
 )
 
+// For returns the urgency of one pool, in a heap of this urgency. A pool that keeps replacing its
+// allocations would at once undo a tighter packing, and hold more while it is tried.
+func (u Urgency) For(d *Demand, frame uint64) Urgency {
+	if u == OverBudget && d.Swing(frame) > 0 {
+		return Pressured
+	}
+	return u
+}
+
 // Situation is what the terms of a plan depend on.
 type Situation struct {
 	Urgency   Urgency

@@ -112,14 +112,17 @@ func TestTermsTightenWithAgeAndUrgency(t *testing.T) {
 	}
 }
 
-func TestHeadroomIsNoWasteUnlessOverBudget(t *testing.T) {
+func TestHeadroomIsNoWasteWhileItIsUsed(t *testing.T) {
 	s := Situation{Threshold: DefaultThreshold, Demand: swinging(), Frame: 100, DefaultPages: true}
 	assert.False(t, s.Terms().Wasteful(112*mib, 100*mib))
 	assert.False(t, s.Terms().Final(false), "the swing will wear off")
 	assert.Zero(t, s.Terms().Replacement(mib, 64*mib, mib), "the dip may pass")
 	s.WasteAge = recentFrames
 	assert.EqualValues(t, 16*mib, s.Terms().Replacement(mib, 64*mib, mib), "with room for the swing")
-	s.Urgency = OverBudget
+	s.Urgency = OverBudget.For(s.Demand, s.Frame)
+	assert.False(t, s.Terms().Wasteful(112*mib, 100*mib), "the pool would take it back")
+	s.Frame += lastingFrames
+	s.Urgency = OverBudget.For(s.Demand, s.Frame)
 	assert.True(t, s.Terms().Wasteful(112*mib, 100*mib))
 }
 

@@ -2,12 +2,15 @@ package replay_test
 
 import (
 	"fmt"
+	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/test/workload"
 	"example.com/vkframe/internal/tool/replay"
 	"example.com/vkframe/internal/tool/trace"
@@ -87,4 +90,37 @@ func TestMemoryTargetsOverAssortedWorkloads(t *testing.T) {
 	assert.LessOrEqual(t, mean, 1.07, "mean ratio")
 	assert.LessOrEqual(t, moved, 0.22, "moved ratio")
 	assert.LessOrEqual(t, pages, 120.0, "device allocations")
+}
+
+// A pool that turns over fast must not buy page after page to reach a budget that it will
+// leave again in the next frame.
+func TestCompactionDoesNoHarmAtTheEdgeOfTheBudget(t *testing.T) {
+	t.Parallel()
+	var b trace.Builder
+	random := rand.New(rand.NewPCG(1, 0))
+	var live []uint32
+	for range 600 {
+		for range 20 {
+			live = append(live, b.Alloc([]uint64{5 << 20, 9 << 20}[random.IntN(2)], 64<<10, trace.Image, trace.Device))
+			for b.Live() > 1500<<20 {
+				i := random.IntN(len(live))
+				b.Free(live[i])
+				live = slices.Delete(live, i, i+1)
+			}
+		}
+		b.Frame()
+	}
+	for _, budget := range []uint64{1520, 1580, 1640} {
+		var used [2]replay.Usage
+		for i := range used {
+			gpu := gfxtest.New(t, gfxtest.Config{
+				Heaps: []gfxtest.Heap{{Size: budget << 20 * 5 / 4, DeviceLocal: true}}, // the budget is 80% of it
+				Types: []gfxtest.MemoryType{{Flags: vk.MemoryPropertyDeviceLocal}},
+			})
+			var err error
+			used[i], err = replay.Replay{Host: gpu.Host(), Trace: b.Trace(), Defrag: i == 1}.Measure()
+			require.NoError(t, err)
+		}
+		assert.LessOrEqual(t, used[1].MeanRatio(), used[0].MeanRatio()+0.02, "a budget of %d MiB", budget)
+	}
 }

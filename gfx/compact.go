@@ -7,7 +7,8 @@ import (
 	"example.com/vkframe/internal/lib/bump"
 )
 
-// SetCompaction stops or resumes the moves that BeginFrame makes. They are on at first.
+// SetCompaction stops or resumes the moves that BeginFrame makes, within a heap and between
+// heaps. They are on at first.
 func (g *Context) SetCompaction(on bool) { g.noCompaction.Store(!on) }
 
 // Compact packs the movable resources as tightly as it can and gives the empty pages

@@ -53,7 +53,7 @@ type Options struct {
 	Memory         memory.Options
 	Buffers        buffers.Options
 	Staging        staging.Options
-	// Compaction limits the moves of each frame.
+	// Compaction limits the moves of each frame, those between heaps included.
 	Compaction memory.PlanOptions
 	// Queues lists the engine's other queues that frames use, such as one for compute. See
 	// [Frame.SubmitTo].
@@ -89,7 +89,7 @@ func Attach(host Host, opts Options) (*Context, error) {
 		return nil, err
 	}
 	managed := unexported.Get(allocator)
-	resources := resource.NewManager(loop.Timeline, allocator, managed)
+	resources := resource.NewManager(loop.Timeline, allocator, managed, loop.InFlight)
 	_, badPlan := allocator.Plan(opts.Compaction) // there is nothing to move yet
 	arenas, badArenas := resources.ArenaConfig(opts.Buffers.RingSize, opts.Buffers.UniformRange, opts.Buffers.ArenaUsage)
 	stager, badStaging := transfer.NewStager(resources, opts.Staging.Cap, opts.Staging.FrameLimit)

@@ -15,7 +15,7 @@ import (
 //   - waits until a slot is free, or until ctx ends, which changes nothing;
 //   - runs the deferred callbacks, and destroys the resources, that the GPU is done with;
 //   - recycles uniforms, arenas and staging memory, and refreshes budgets;
-//   - moves some movable resources, and tells their owners;
+//   - moves some movable resources, within a heap or to another, and tells their owners;
 //   - starts uploads.
 //
 // One frame is open at a time, until it is submitted or aborted. The context bounds
@@ -26,9 +26,7 @@ func (g *Context) BeginFrame(ctx context.Context) (Frame, error) {
 		g.upkeep(true)
 		// A batch that cannot be sent is kept, and the frame's Submit will try again and
 		// report it. Only a lost device stops the frame from beginning.
-		if !g.noCompaction.Load() {
-			_, _ = g.resources.Compact(g.compaction)
-		}
+		g.resources.MoveAtBegin(g.compaction, !g.noCompaction.Load())
 		if err := g.stager.SendAtBegin(); err != nil {
 			g.resources.Managed.Logger().Warn("transfers were not sent as the frame began", "error", err)
 		}

@@ -27,7 +27,12 @@ func (b *Buffer) Version() uint64 { return b.resource().Version() }
 // BeginFrame or Compact for a move, and inside Resize. No lock is held.
 func (b *Buffer) OnMove(f func()) error { return b.resource().OnMove(f) }
 
-// Pin keeps compaction from moving the buffer, until a matching Unpin.
+// MarkUsed says that the open frame, or else the next, uses the buffer, which keeps it in video
+// memory ahead of idle ones. Taking its handle in a frame says the same, so this is for
+// engines that do not, such as bindless ones. It costs as little as Handle.
+func (b *Buffer) MarkUsed() { b.resource().MarkUsed() }
+
+// Pin keeps the buffer from moving, until a matching Unpin.
 func (b *Buffer) Pin() error { return b.resource().Pin(+1) }
 
 // Unpin undoes one Pin.

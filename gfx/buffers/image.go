@@ -88,7 +88,12 @@ func (img *Image) Version() uint64 { return img.resource().Version() }
 // should renew descriptors, and any views that the engine made itself.
 func (img *Image) OnMove(f func()) error { return img.resource().OnMove(f) }
 
-// Pin keeps compaction from moving the image, until a matching Unpin.
+// MarkUsed says that the open frame, or else the next, uses the image, which keeps it in video
+// memory ahead of idle ones. Taking its handle or a view in a frame says the same, so this is for
+// engines that do not, such as bindless ones. It costs as little as Handle.
+func (img *Image) MarkUsed() { img.resource().MarkUsed() }
+
+// Pin keeps the image from moving, until a matching Unpin.
 func (img *Image) Pin() error { return img.resource().Pin(+1) }
 
 // Unpin undoes one Pin.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/internal/lib/report"
 )
 
 // check refuses a snapshot that contradicts itself, before anything is written.
@@ -12,6 +13,9 @@ import (
 func check(s *memory.Snapshot) error {
 	if s == nil {
 		return errors.New("dump: the snapshot is nil")
+	}
+	if !report.Residency(s.Residency).Consistent() {
+		return errors.New("dump: the snapshot's Residency has more bytes drawn than there are")
 	}
 	for i, t := range s.Types {
 		if !within(t.Heap, s.Heaps) {

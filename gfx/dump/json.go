@@ -56,6 +56,16 @@ func (d *document) general() {
 	if !d.s.Time.IsZero() {
 		d.string("vkframeTime", d.s.Time.UTC().Format(time.RFC3339Nano))
 	}
+	if r := d.s.Residency; r != (memory.Residency{}) {
+		d.record("vkframeResidency", func() {
+			d.uint("VideoBytes", r.Video)
+			d.uint("HostBytes", r.Host)
+			d.uint("DrawnBytes", r.Drawn)
+			d.uint("DrawnHostBytes", r.DrawnHost)
+			d.uint("EvictedBytes", r.Evicted)
+			d.uint("ReturnedBytes", r.Returned)
+		})
+	}
 	if len(d.s.Aliases) > 0 {
 		d.array("vkframeShared", d.shared)
 	}

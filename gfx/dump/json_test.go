@@ -172,3 +172,16 @@ func BenchmarkWriteJSON(b *testing.B) {
 		require.NoError(b, dump.WriteJSON(io.Discard, s))
 	}
 }
+
+func TestResidencyIsKept(t *testing.T) {
+	s := reporttest.Named()
+	assert.NotContains(t, string(reporttest.JSON(t, s)), "vkframeResidency")
+
+	s.Residency = memory.Residency{Video: 6, Host: 5, Drawn: 4, DrawnHost: 3, Evicted: 2, Returned: 1}
+	assert.Equal(t, report.Residency(s.Residency), reporttest.Read(t, s).Residency)
+
+	_, err := report.Read(strings.NewReader(strings.Replace(string(reporttest.JSON(t, s)), `"DrawnBytes": 4`, `"DrawnBytes": 40`, 1)))
+	assert.ErrorContains(t, err, "more bytes drawn")
+	s.Residency.DrawnHost = 5
+	assert.ErrorContains(t, dump.WriteJSON(io.Discard, s), "more bytes drawn")
+}

@@ -114,6 +114,7 @@ func (h handler) writeCounters(w io.Writer) error {
 	var s memory.Stats
 	h.allocator.ReadStats(&s)
 	d := &report.Dump{API: "Vulkan", Version: report.Version, Frame: s.Frame, Time: time.Now(), Total: stats(s.Total)}
+	d.Residency = report.Residency(s.Residency)
 	for i, heap := range s.Heaps {
 		d.Heaps = append(d.Heaps, report.Heap{
 			Name: report.HeapName(i), Flags: report.HeapFlags(heap.DeviceLocal), Stats: stats(heap.Counters),

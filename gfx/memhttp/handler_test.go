@@ -13,12 +13,14 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memhttp"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/internal/lib/report"
 	"example.com/vkframe/internal/lib/report/page"
 	"example.com/vkframe/internal/test/reporttest"
+	"example.com/vkframe/internal/test/testengine"
 )
 
 var queries = []string{"", "?get=counters", "?get=map", "?get=dump", "?get=profile"}
@@ -77,6 +79,17 @@ func TestCountersHoldMemoryOverTime(t *testing.T) {
 		live = append(live, s.Live)
 	}
 	assert.Equal(t, []uint64{base, base + 4096, base + 5120}, live)
+}
+
+func TestCountersSayWhatIsDrawn(t *testing.T) {
+	e := testengine.New(t, gfxtest.Discrete(), gfx.Options{})
+	drawn, idle := e.Buffer(gfx.BufferDesc{Size: 4096, Movable: true}, nil), e.Buffer(gfx.BufferDesc{Size: 1024, Movable: true}, nil)
+	defer testengine.Release(t, drawn, idle)
+	drawn.MarkUsed()
+
+	var counters struct{ Residency memory.Residency }
+	require.NoError(t, json.Unmarshal(ask(memhttp.Handler(e.Memory()), http.MethodGet, "?get=counters").Body.Bytes(), &counters))
+	assert.Equal(t, memory.Residency{Video: 5120, Drawn: 4096}, counters.Residency)
 }
 
 func TestPprofFetchesTheProfile(t *testing.T) {

@@ -33,29 +33,44 @@ func (i Info) Host() bool { return i.Type < 0 }
 
 // read runs f on a live allocation, with its pool's lock held.
 func (al Allocation) read(f func(p *Pool, r offset.Range, t tag) error) error {
-	p := al.pool
-	if p == nil {
-		return errNeverMade
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	r, t, ok := p.findLocked(al.handle)
-	if !ok || t.placeholder() {
-		return p.staleError(al.handle, "used")
-	}
-	return f(p, r, t)
+	return al.visit(false, f)
 }
 
 // update is read for an f that changes the allocation or calls unlockForDriver.
 func (al Allocation) update(f func(p *Pool, r offset.Range, t tag) error) error {
-	return al.read(func(p *Pool, _ offset.Range, _ tag) error {
-		r, t, ok := p.findIdleLocked(al.handle)
-		// Once it has tagColumns, a slot cannot be freed with no lock.
-		if t |= tagColumns; !ok || t.placeholder() || p.space.SetTag(al.handle, uint16(t)) != nil {
-			return p.staleError(al.handle, "used")
+	return al.visit(true, f)
+}
+
+func (al Allocation) visit(change bool, f func(p *Pool, r offset.Range, t tag) error) error {
+	if al.pool == nil {
+		return errNeverMade
+	}
+	for at := al.current(); ; {
+		if live, err := at.visitRange(change, f); live {
+			return err
 		}
-		return f(p, r, t)
-	})
+		was := at
+		if at = al.current(); at == was { // or else it has just migrated
+			return al.pool.staleError(al.handle, "used")
+		}
+	}
+}
+
+func (al Allocation) visitRange(change bool, f func(p *Pool, r offset.Range, t tag) error) (live bool, err error) {
+	p := al.pool
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	r, t, ok := p.findLocked(al.handle)
+	if change && ok && !t.placeholder() {
+		r, t, ok = p.findIdleLocked(al.handle)
+		// Once it has tagColumns, a slot cannot be freed with no lock.
+		t |= tagColumns
+		ok = ok && !t.placeholder() && p.space.SetTag(al.handle, uint16(t)) == nil
+	}
+	if !ok || t.placeholder() {
+		return false, nil
+	}
+	return true, f(p, r, t)
 }
 
 // Info returns the allocation as it is now.

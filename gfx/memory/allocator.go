@@ -12,6 +12,7 @@ import (
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/policy"
 	"example.com/vkframe/internal/lib/record"
+	"example.com/vkframe/internal/lib/residency"
 	"example.com/vkframe/internal/lib/stack"
 	"example.com/vkframe/internal/lib/suballoc"
 	"example.com/vkframe/internal/lib/unexported"
@@ -57,11 +58,13 @@ import (
 //	desc, pressure  checking and creating buffers and images; watchers
 //	retention, compaction   where a pool consults package policy, and its state between plans
 //	ranges, page    one range, and one page
+//	forwarding      how an allocation keeps its value in another pool
 //	debug, stats, allocation   looking at them
 //	pool            placing and freeing ranges in a pool
 //	route, fallback the general path: choosing a pool, and what to try when it is full
 //	allocate        the fast path, and the calls that allocate and free
 //	alias, lifetimes, custompool, plan, planner, evacuation   the rest of the API
+//	residency, migration   what is in video memory, and moves between heaps
 //	lifecycle, managed   New, NextFrame and Close, and what package gfx uses
 //
 // Creating a buffer goes createBuffer, newBuffer, allocateAndBind, allocate, and freeing it
@@ -85,6 +88,13 @@ type Allocator struct {
 	fastRoutes [intents][kinds]fastRoute
 	host       *Pool // CPU memory, for AllocateOrHost
 	budget     budgetTracker
+
+	// videoHeap is the heap that movable resources migrate to and from, or noVideoHeap.
+	videoHeap int
+	residency func() residency.Stats // nil unless a context moves them
+	// walkMu is shared by the walks that must meet each allocation once. A migration holds it
+	// alone, and takes it before any other lock.
+	walkMu sync.RWMutex
 
 	// modes is zero unless something needs to see every request.
 	modes     atomic.Uint32
@@ -153,6 +163,7 @@ type Pool struct {
 	space suballoc.Space
 	pages []*page // by region
 	columns
+	forwarding
 	retention
 	compaction
 

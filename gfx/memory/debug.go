@@ -127,7 +127,7 @@ func (p *Pool) debugFreeLocked(r offset.Range, t tag) error {
 		p.relock(r.Handle, t)
 	}
 	if h.flags&debugTrack != 0 {
-		p.a.addTombstone(tombstone{Allocation{p, r.Handle}, p.names.get(r.Handle), stack.Capture()})
+		p.a.addTombstone(tombstone{p.identityLocked(r.Handle), p.names.get(r.Handle), stack.Capture()})
 	}
 	return err
 }

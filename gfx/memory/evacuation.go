@@ -242,15 +242,17 @@ func (p *Pool) reserveLocked(from offset.Range) (offset.Range, bool) {
 	return p.tlsf.Place(from.Size, t.align(), offset.Tightest, uint16(makeTag(t.align(), t.kind())|tagMoving))
 }
 
+// planBytes returns what a plan may move if the engine sets no limit.
+func planBytes(urgency policy.Urgency) uint64 {
+	if urgency >= policy.Pressured {
+		return 2 * defaultPlanBytes
+	}
+	return defaultPlanBytes
+}
+
 // admits reports whether one more move is within the plan's limits.
 func (b *planner) admits(size uint64) bool {
-	limit := b.maxBytes
-	if limit == 0 {
-		if limit = defaultPlanBytes; b.urgency >= policy.Pressured {
-			limit *= 2
-		}
-	}
-	n := len(b.plan.Moves())
+	n, limit := len(b.plan.Moves()), cmp.Or(b.maxBytes, planBytes(b.urgency))
 	return n == 0 || n < b.maxMoves && arith.Within(b.bytes, size, limit) && (b.deadline.IsZero() || time.Now().Before(b.deadline))
 }
 
@@ -268,7 +270,7 @@ func (b *planner) add(p *Pool, from, to offset.Range) bool {
 	b.bytes += size
 	b.debugging = b.debugging || p.histories.get(from.Handle) != nil
 	p.setTagLocked(from.Handle, t|tagMoving)
-	al := Allocation{p, from.Handle}
+	al := p.identityLocked(from.Handle)
 	b.plan.states = append(b.plan.states, moveState{pool: p, allocation: from.Handle, placeholder: to.Handle})
 	b.plan.moves = append(b.plan.moves, Move{
 		Allocation: al, ID: al.ID(), UserData: p.userData.get(from.Handle), Size: size,

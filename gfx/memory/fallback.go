@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/arith"
 	"example.com/vkframe/internal/lib/stack"
 )
 
@@ -165,7 +164,7 @@ func (f *fallback) makeRoom(q allocRequest) {
 	}
 	due := a.budget.backoffDue(p.heap)
 	f.probe = due
-	size, stride := least, arith.RoundUp(least, max(q.Alignment, p.minAlign))
+	size, stride := least, p.strideOf(q, least)
 	if !f.dedicated {
 		size = p.shrinkToBudget(p.nextPageSize(least, stride), least, stride)
 	}

@@ -42,6 +42,7 @@ func New(host vk.Host, opts Options) (*Allocator, error) {
 		a.rankings[intent] = rank(info, &Request{Intent: Intent(intent)})
 	}
 	a.initFastRoutes()
+	a.videoHeap = a.findVideoHeap()
 	a.budget.init(device, &opts)
 	a.registry.Store(new([]*Pool))
 	a.defaultPools.Store(new([]*Pool))

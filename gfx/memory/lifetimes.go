@@ -42,6 +42,6 @@ func (p *Pool) snapshotAliasesLocked(s *Snapshot, h offset.Handle) {
 		if s.Aliases == nil {
 			s.Aliases = map[uint64][]Alias{}
 		}
-		s.Aliases[Allocation{p, h}.ID()] = slices.Clone(*kept)
+		s.Aliases[p.identityLocked(h).ID()] = slices.Clone(*kept)
 	}
 }

@@ -55,13 +55,20 @@ func (m managed) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
 // ImageInfo fills in the defaults of a description.
 func (managed) ImageInfo(d ImageDesc) driver.ImageInfo { return d.info() }
 
-func (managed) Free(al Allocation) error { return al.pool.free(al.handle, tagManaged) }
+// Free frees an allocation, which the caller is not migrating at that moment.
+func (managed) Free(al Allocation) error {
+	at := al.current()
+	if at != al {
+		defer al.forget(at)
+	}
+	return at.pool.free(at.handle, tagManaged)
+}
 
 // Flags returns the properties of an allocation's memory type.
-func (managed) Flags(al Allocation) vk.MemoryProperty { return al.pool.flags }
+func (managed) Flags(al Allocation) vk.MemoryProperty { return al.current().pool.flags }
 
 // Heap returns the heap that an allocation is in.
-func (managed) Heap(al Allocation) int { return al.pool.heap }
+func (managed) Heap(al Allocation) int { return al.current().pool.heap }
 
 // Aliased reports whether other resources were created in an allocation.
 func (managed) Aliased(al Allocation) (aliased bool) {
@@ -91,10 +98,21 @@ func (m managed) Touch(al Allocation, write bool) {
 func (m managed) Plan(opts PlanOptions) (*Plan, error) { return m.a.plan(opts, tagManaged) }
 
 // Switch switches one move, and reports whether it has happened.
-func (managed) Switch(p *Plan, i int) bool { return p.switchMove(i) }
+func (managed) Switch(p *Plan, i int) bool {
+	if p.migration != nil {
+		return p.migration.commit(p.moves[i].Allocation)
+	}
+	return p.switchMove(i)
+}
 
 // EndMove frees the old place of one move that was switched, or else its destination.
-func (managed) EndMove(p *Plan, i int) { releasePages(p.endMove(i, false, nil)...) }
+func (managed) EndMove(p *Plan, i int) {
+	if p.migration != nil {
+		p.migration.end()
+		return
+	}
+	releasePages(p.endMove(i, false, nil)...)
+}
 
 // CheckClose returns the ErrBusy that Close would, without closing.
 func (m managed) CheckClose() error { return m.a.checkClose() }

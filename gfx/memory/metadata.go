@@ -116,6 +116,7 @@ type poolCounts struct {
 	sharedPages            int // those that are not dedicated
 	sharedBytes            uint64
 	obtained, moved        uint64
+	migrations, migrated   uint64 // of made and madeBytes, what came from other pools
 	reportedLive           uint64 // the pool's share of Allocator.live
 }
 

@@ -57,9 +57,10 @@ type Move struct {
 //
 // A Plan is not safe for concurrent use. A nil Plan is an empty one.
 type Plan struct {
-	moves  []Move
-	states []moveState
-	frees  uint64
+	moves     []Move
+	states    []moveState
+	frees     uint64
+	migration *migration // nil unless the one move is to another heap
 }
 
 // moveState is the private part of a move.
@@ -135,6 +136,9 @@ func (p *Plan) recreate(i int, d description) (handle uint64, err error) {
 		return 0, err
 	}
 	defer a.leave()
+	if p.migration != nil {
+		return p.migration.place(a, d, &p.moves[i])
+	}
 	obj, needs, r, err := a.newObject(d)
 	if err != nil {
 		return 0, err

@@ -63,7 +63,7 @@ func (p *Pool) pads(kind Kind) bool {
 // tag returns the tag of a new range, whose size includes any padding.
 func (q allocRequest) tag(size, align uint64, h *history) tag {
 	t := makeTag(align, q.Kind) | q.tags
-	if q.Movable {
+	if q.Movable && !t.placeholder() { // as the destination of a migration is
 		t |= tagMovable
 	}
 	if size != q.Size || h != nil || q.hasColumns() {
@@ -201,7 +201,9 @@ func (p *Pool) allocateInNewPageLocked(pg *page, q allocRequest, h *history) (Al
 // initRangeLocked makes a new range an allocation, and binds its resource with the lock released.
 func (p *Pool) initRangeLocked(r offset.Range, t tag, q allocRequest, h *history) Allocation {
 	al := Allocation{p, r.Handle}
-	p.countLocked(q.Size, t)
+	if !t.placeholder() {
+		p.countLocked(q.Size, t)
+	}
 	if t&tagColumns != 0 {
 		p.setColumnsLocked(r.Handle, q.Request)
 		p.padding.set(r.Handle, uint32(r.Size-q.Size))
@@ -210,7 +212,7 @@ func (p *Pool) initRangeLocked(r offset.Range, t tag, q allocRequest, h *history
 	if t&tagOwned != 0 {
 		p.objects.set(r.Handle, q.object.handle)
 	}
-	if p.recorder != nil {
+	if p.recorder != nil && !t.placeholder() {
 		p.recorder.Alloc(al.ID(), q.Size, max(q.Alignment, 1), q.Kind == KindImage, q.Intent.String())
 	}
 	if q.object.handle == 0 && h == nil {
@@ -303,10 +305,11 @@ func (p *Pool) free(h offset.Handle, owner tag) (err error) {
 // release, or nil.
 func (p *Pool) freeLocked(h offset.Handle, owner tag) (*page, error) {
 	r, t, ok := p.findIdleLocked(h)
-	if !ok || t.placeholder() {
+	_, migrated := p.forwards[h]
+	if !migrated && (!ok || t.placeholder()) {
 		return nil, p.staleError(h, "freed again")
 	}
-	if t&tagManaged != owner {
+	if migrated || t&tagManaged != owner {
 		return nil, fault.Invalid("the allocation belongs to a buffer or an image: release that instead")
 	}
 	// This fails only for a slot that another goroutine has just freed with no lock.
@@ -316,7 +319,7 @@ func (p *Pool) freeLocked(h offset.Handle, owner tag) (*page, error) {
 	err := p.debugFreeLocked(r, t)
 	p.counts.released(p.sizeOfLocked(r, t))
 	if p.recorder != nil {
-		p.recorder.Free(Allocation{p, h}.ID())
+		p.recorder.Free(p.identityLocked(h).ID())
 	}
 	if t&tagMoving != 0 {
 		// The GPU may still be copying it, so the range and its resource last until the plan ends.

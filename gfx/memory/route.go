@@ -218,6 +218,11 @@ func (p *Pool) leastPageSize(q allocRequest, dedicated bool) uint64 {
 	return size
 }
 
+// strideOf returns the room that a request of some size takes among others like it.
+func (p *Pool) strideOf(q allocRequest, size uint64) uint64 {
+	return arith.RoundUp(size, max(q.Alignment, p.minAlign))
+}
+
 // checkSize says why no page of the pool could ever hold a request.
 func (p *Pool) checkSize(q allocRequest) error {
 	switch size, align := p.rangeFor(q.Request); {

@@ -35,7 +35,7 @@ func (p *Pool) countersLocked(withLargestFree bool) Counters {
 	c := Counters{
 		Live: t.live, Reserved: t.reserved, PeakLive: max(t.peakLive, t.framePeak), PeakReserved: t.peakReserved,
 		Allocations: int(t.made - t.freed), Pages: t.pages,
-		TotalAllocations: t.made, TotalBytes: t.madeBytes, TotalPages: t.obtained, MovedBytes: t.moved,
+		TotalAllocations: t.made - t.migrations, TotalBytes: t.madeBytes - t.migrated, TotalPages: t.obtained, MovedBytes: t.moved,
 	}
 	if withLargestFree {
 		c.LargestFree = p.space.Stats().LargestFree
@@ -73,6 +73,9 @@ func (a *Allocator) ReadStats(s *Stats) {
 // sum derives the rest of s from its pools.
 func (a *Allocator) sum(s *Stats) {
 	*s = Stats{Frame: a.frame.Load(), Host: a.host.Stats().Counters, Pools: s.Pools, Types: s.Types[:0], Heaps: s.Heaps[:0]}
+	if a.residency != nil {
+		s.Residency = Residency(a.residency())
+	}
 	a.mu.Lock()
 	for i, t := range a.info.Types {
 		s.Types = append(s.Types, TypeStats{Heap: t.Heap, Flags: t.Flags, Counters: a.retired[i]})
@@ -104,6 +107,8 @@ func (a *Allocator) sum(s *Stats) {
 // part of the walk.
 func (a *Allocator) Snapshot() *Snapshot {
 	s := &Snapshot{Device: a.info.Name, Time: time.Now()}
+	a.walkMu.RLock()
+	defer a.walkMu.RUnlock()
 	for p := range a.pools {
 		p.snapshot(s)
 	}
@@ -137,7 +142,7 @@ func (p *Pool) describeLocked(r offset.Range, t tag) AllocationSnapshot {
 	h := r.Handle
 	_, at := r.Locate()
 	s := AllocationSnapshot{
-		ID: Allocation{p, h}.ID(), Name: p.names.get(h), UserData: p.userData.get(h), Usage: p.usages.get(h),
+		ID: p.identityLocked(h).ID(), Name: p.names.get(h), UserData: p.userData.get(h), Usage: p.usages.get(h),
 		Offset: at, Size: p.sizeOfLocked(r, t), Kind: t.kind(), Movable: t.canMove(),
 	}
 	if history := p.histories.get(h); history != nil && history.flags&debugTrack != 0 {
@@ -177,6 +182,8 @@ func (a *Allocator) Record(w io.Writer) (stop func() error, err error) {
 	if err != nil {
 		return nil, err
 	}
+	a.walkMu.RLock()
+	defer a.walkMu.RUnlock()
 	for p := range a.pools {
 		p.setRecorder(rec)
 	}
@@ -212,7 +219,7 @@ func (p *Pool) setRecorder(rec *record.Recorder) {
 	}
 	for r := range p.space.All() {
 		if t := p.tagOfLocked(r.Handle); !t.placeholder() {
-			rec.Alloc(Allocation{p, r.Handle}.ID(), p.sizeOfLocked(r, t), t.align(), t.kind() == KindImage, p.likelyIntent().String())
+			rec.Alloc(p.identityLocked(r.Handle).ID(), p.sizeOfLocked(r, t), t.align(), t.kind() == KindImage, p.likelyIntent().String())
 		}
 	}
 }

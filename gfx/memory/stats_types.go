@@ -18,7 +18,7 @@ type Counters struct {
 	TotalAllocations uint64 // ever made
 	TotalBytes       uint64 // ever allocated
 	TotalPages       uint64 // ever obtained
-	MovedBytes       uint64 // ever moved by defragmentation
+	MovedBytes       uint64 // ever moved here, by defragmentation or from another heap
 
 	// LargestFree is the largest free range. Only [Allocator.Snapshot] finds it.
 	LargestFree uint64
@@ -82,6 +82,20 @@ type Stats struct {
 	Heaps []HeapStats
 	Types []TypeStats
 	Pools []PoolStats
+
+	Residency Residency
+}
+
+// Residency says where the buffers and images of a gfx.Context that want video memory are, in
+// bytes. It covers the Movable ones, and any other that has spilled to host memory. It is zero
+// if memory is unified.
+type Residency struct {
+	Video, Host uint64
+	// Drawn is what was used in about the last 48 frames, and DrawnHost the part of that which
+	// lies outside video memory.
+	Drawn, DrawnHost uint64
+	// Evicted and Returned are all that was ever moved out of video memory, and into it.
+	Evicted, Returned uint64
 }
 
 // Snapshot is a walk over every page and allocation. It is a copy that the

@@ -30,6 +30,8 @@ type Dump struct {
 	Heaps    []Heap
 	Pools    []Pool
 	Shared   []Shared // also among the pools' allocations
+	// Residency is zero unless the dump is of a context on a discrete GPU.
+	Residency Residency
 	// Partial is true if some allocations are counted but not listed, as when
 	// VMA is not asked for its detailed map.
 	Partial bool

@@ -128,6 +128,8 @@ func (p *parser) general() {
 			}
 		case "vkframeFrame":
 			d.Frame = p.uint()
+		case "vkframeResidency":
+			d.Residency = p.residency()
 		case "vkframeShared":
 			p.elements(func() { d.Shared = append(d.Shared, p.shared()) })
 		case "vkframeTime":

@@ -34,7 +34,7 @@ func (m *Manager) NewBuffer(d *memory.BufferDesc) (*Buffer, error) {
 		r.rare.desc.Families = slices.Clone(d.Families)
 		r.mainOnly, r.protected = len(d.Families) > 1, d.Flags&vk.BufferCreateProtected != 0
 	}
-	if r.movable {
+	if m.track(r); r.movable {
 		m.setMovable(0, s.allocation.ID(), r)
 	}
 	return (*Buffer)(r), nil

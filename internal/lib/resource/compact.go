@@ -54,7 +54,7 @@ func (r *Resource) move(plan *memory.Plan, i int) bool {
 	if r.version.Load() != version || !r.canMoveLocked(move.Allocation) || !r.m.Managed.Switch(plan, i) {
 		return false
 	}
-	if next.bytes != nil {
+	if next.bytes = nil; r.image == nil && move.To.Bytes != nil {
 		next.bytes = move.To.Bytes[:r.size:r.size]
 	}
 	old := r.replaceLocked(next, mips)

@@ -17,8 +17,6 @@ type Image struct {
 	desc memory.ImageDesc // as it was made
 	// pool is where its storage comes from, in place of the description's.
 	pool atomic.Pointer[memory.Pool]
-	// creatingViews counts the driver calls that keep any of its storage from being deleted.
-	creatingViews atomic.Int32
 
 	// The rest is guarded by r.mu.
 	info driver.ImageInfo // with the extent and levels of the present storage
@@ -27,8 +25,10 @@ type Image struct {
 	layout, resting vk.ImageLayout
 	onTransferQueue bool // that queue owns it, in the transfer-destination layout
 	engineLayout    bool // the engine has called SetLayout
-	filled          filledLevels
-	views           viewCache
+	// creatingViews counts the driver calls that keep any of its storage from being deleted.
+	creatingViews atomic.Int32
+	filled        filledLevels
+	views         viewCache
 }
 
 const attachmentUsage = vk.ImageUsageColorAttachment | vk.ImageUsageDepthStencilAttachment | vk.ImageUsageTransientAttachment
@@ -52,7 +52,7 @@ func (m *Manager) NewImage(d *memory.ImageDesc) (*Image, error) {
 		return nil, err
 	}
 	img := m.newImage(d, s)
-	if d.Movable {
+	if m.track(&img.r); d.Movable {
 		m.setMovable(0, s.allocation.ID(), &img.r)
 	}
 	return img, nil

@@ -32,6 +32,7 @@ import (
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/residency"
 	"example.com/vkframe/internal/lib/timeline"
 )
 
@@ -39,6 +40,8 @@ import (
 // can inspect but neither free nor move. Descriptions are values, since a pointer that is passed
 // through an interface escapes to the heap.
 type Allocator interface {
+	Heaps
+
 	// CreateBuffer also returns the mapping, if any. The engine's rules skip internal buffers.
 	CreateBuffer(d memory.BufferDesc, internal bool) (vk.Buffer, memory.Allocation, []byte, error)
 	CreateImage(d memory.ImageDesc) (vk.Image, memory.Allocation, error)
@@ -73,6 +76,8 @@ type Manager struct {
 	DropAbandoned func()
 
 	submitter
+	residency *residency.Tracker[tracked] // nil if memory is unified
+	mover     mover
 
 	// directWriteMu is shared by direct writes. Whoever changes submittedFrame holds it alone.
 	directWriteMu  sync.RWMutex
@@ -97,12 +102,16 @@ type Manager struct {
 }
 
 // NewManager returns the manager of an allocator and a timeline.
-func NewManager(t *timeline.Timeline, public *memory.Allocator, managed Allocator) *Manager {
+func NewManager(t *timeline.Timeline, public *memory.Allocator, managed Allocator, inFlight uint64) *Manager {
 	m := &Manager{
 		Timeline: t, Memory: public, Managed: managed, Info: t.Device.Info(),
 		movables: map[uint64]*Resource{}, withViews: map[*Image]struct{}{},
 	}
-	m.batch.m = m
+	m.batch.m, m.mover.m = m, m
+	if !managed.Unified() {
+		m.residency = residency.New[tracked](inFlight)
+		managed.SetResidency(m.residency.Stats)
+	}
 	return m
 }
 

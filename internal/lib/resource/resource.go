@@ -7,6 +7,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/residency"
 	"example.com/vkframe/internal/lib/stack"
 	"example.com/vkframe/internal/lib/timeline"
 )
@@ -17,6 +18,7 @@ type Resource struct {
 	m       *Manager
 	name    string
 	image   *Image // nil for a buffer
+	item    *item  // nil unless its use is followed
 	usage   vk.BufferUsage
 	intent  memory.Intent
 	movable bool
@@ -25,7 +27,7 @@ type Resource struct {
 
 	// handle is the storage's object while Handle can return it with no lock, and else zero.
 	handle    atomic.Uint64
-	lastUse   atomic.Uint64 // the last frame in which the engine took the handle
+	lastUse   atomic.Uint64 // the last frame in which the engine took the handle, perhaps with inFrame
 	lastBatch atomic.Uint64
 	version   atomic.Uint32 // counts replacements of the storage
 	released  atomic.Bool
@@ -113,9 +115,19 @@ func (r *Resource) Handle() uint64 {
 	return handle
 }
 
+// inFrame marks a lastUse that counts for residency. OnMove runs before the frame is open, so
+// what it takes does not.
+const inFrame = 1 << 63
+
 func (r *Resource) markUsed() {
-	if frame := r.m.Timeline.NextFrame(); r.lastUse.Load() != frame {
-		r.lastUse.Store(frame)
+	use := r.m.Timeline.NextFrame()
+	if r.item != nil && r.m.Timeline.FrameOpen() {
+		use |= inFrame
+	}
+	if last := r.lastUse.Load(); last != use {
+		if r.lastUse.Store(use); use&inFrame != 0 && last/residency.UseFrames != use/residency.UseFrames {
+			r.m.residency.Use(r.item, use&^inFrame)
+		}
 	}
 }
 
@@ -157,7 +169,9 @@ func (r *Resource) OnMove(f func()) error {
 		return err
 	}
 	defer r.mu.Unlock()
-	r.rareLocked().onMove = f
+	if r.rareLocked().onMove = f; r.item != nil {
+		r.m.residency.SetWatched(r.item, f != nil)
+	}
 	return nil
 }
 
@@ -173,6 +187,9 @@ func (r *Resource) Pin(change int) error {
 	}
 	if x.pins += change; r.wrapped {
 		return nil
+	}
+	if r.item != nil {
+		r.m.residency.SetPinned(r.item, x.pins > 0)
 	}
 	return r.allocation.SetPinned(x.pins > 0)
 }
@@ -192,6 +209,9 @@ func (r *Resource) Release() error {
 	}
 	if r.movable {
 		m.setMovable(r.allocation.ID(), 0, nil)
+	}
+	if r.item != nil {
+		m.residency.Release(r.item)
 	}
 	if r.holds > 0 {
 		// The last Target.Unhold retires it.
@@ -229,7 +249,9 @@ func (d *deleter) Delete() error {
 	}
 	r.dropDirtyLocked()
 	last := r.takeStorageLocked()
-	r.mu.Unlock()
+	if r.mu.Unlock(); r.item != nil {
+		defer r.m.residency.Freed(r.item)
+	}
 	return last.Delete()
 }
 

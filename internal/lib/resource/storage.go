@@ -106,7 +106,10 @@ func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
 	if r.movable && next.allocation != r.allocation {
 		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), r)
 	}
-	r.storage = next
+	if r.storage = next; r.item != nil {
+		p, _ := r.placementLocked()
+		r.m.residency.Replaced(r.item, p)
+	}
 	r.handle.Store(0)
 	r.m.addChange(r, r.version.Add(1))
 	r.markDirtyLocked()

@@ -81,7 +81,7 @@ func (k Key) Usage() vk.BufferUsage { return k.usage }
 // UsedUnfilled reports whether the engine took the handle for a frame, although no level of an
 // image is usable.
 func (k Key) UsedUnfilled(frame uint64) bool {
-	if k.slice != 0 || k.lastUse.Load() != frame {
+	if k.slice != 0 || k.lastUse.Load()&^inFrame != frame {
 		return false
 	}
 	_, usable := k.image.UsableLevels()

@@ -156,6 +156,8 @@ func (e *engine) close() Summary {
 	e.must(e.streamer.Close(), "close the streamer")
 	e.releaseSharedBuffers()
 	e.freeEvictable()
+	left := e.g.Memory().Snapshot().Residency
+	e.require(left.Video|left.Host|left.Drawn|left.DrawnHost == 0, "all is released, and Stats still count %+v", left)
 	e.must(e.g.Close(), "Close")
 	e.require(e.deferred.Load() == 0, "%d deferred calls never ran", e.deferred.Load())
 	for _, w := range e.workers {

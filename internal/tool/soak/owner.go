@@ -108,6 +108,8 @@ func (a *owner) change(r *resource) {
 		a.cancel(oneOf(a.random, r.uploads...))
 	case roll == 7:
 		a.overwrite(r)
+	case roll == 8 && r.owned != nil:
+		r.owned.MarkUsed()
 	case roll < 16 && r.mapped && a.idle(r):
 		a.useMapping(r)
 	default:

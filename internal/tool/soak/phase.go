@@ -20,6 +20,7 @@ type phaseKind int
 
 const (
 	filling   phaseKind = iota
+	squeezed            // video memory has room for half of the movable resources, so some leave and later return
 	releasing           // three quarters of the resources go
 	steady              // few are made, so compaction can finish
 	refilling
@@ -48,10 +49,13 @@ func (e *engine) advancePhase() {
 		e.compact()
 	}
 	next := &phase{number: old.number + 1, until: e.frame.Load() + 15 + e.Uint64N(15), kind: phaseKind(old.number) % phaseKinds}
+	if next.kind == squeezed {
+		next.until += 15 // what is drawn leaves last
+	}
 	next.loading = next.kind == filling || next.kind != steady && e.oneIn(2)
 	e.phase.Store(next)
 	e.g.SetCompaction(next.kind != compacting)
-	e.capHeaps(next.kind == capped)
+	e.capHeaps(next.kind)
 	e.switchDebugging()
 }
 

@@ -17,16 +17,18 @@ func (r *run) watchPressure() {
 	r.must(err, "Watch")
 }
 
-// capHeaps caps each heap at what is live in it, so that memory runs out on any device.
-func (e *engine) capHeaps(on bool) {
-	if e.freeEvictable(); on {
+// capHeaps sets a phase's caps by what is live in each heap, so that memory is short on any device.
+func (e *engine) capHeaps(kind phaseKind) {
+	if e.freeEvictable(); kind == capped {
 		e.allocateEvictable()
 	}
 	e.g.ReadStats(&e.stats)
 	for i, heap := range e.stats.Memory.Heaps {
 		var limits memory.Limits
-		if on {
+		if kind == capped {
 			limits.Cap = max(heap.Live, 1)
+		} else if movable := e.stats.Memory.Residency.Video; kind == squeezed && heap.DeviceLocal && heap.Live >= movable {
+			limits.Cap = max(heap.Live-movable/2, 1)
 		}
 		e.must(e.g.Memory().SetLimits(i, limits), "SetLimits")
 	}

@@ -40,6 +40,7 @@ type resource struct {
 type owned interface {
 	OnMove(func()) error
 	Version() uint64
+	MarkUsed()
 	Pin() error
 	Unpin() error
 	Release() error

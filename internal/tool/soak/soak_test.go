@@ -17,7 +17,7 @@ import (
 )
 
 // everyPhase is enough frames for every phase, and the Compact that follows them.
-const everyPhase = 176
+const everyPhase = 220
 
 func TestSoakIsClean(t *testing.T) {
 	var seed uint64
@@ -41,12 +41,15 @@ func TestSoakReachesTheHardParts(t *testing.T) {
 		"raw memory": {"aliases", "planned moves"},
 		"releases":   {"during an upload", "right after use"},
 		"streamer":   {"new views", "levels compared", "failures"},
+		"residency":  {"evicted", "returned"},
 		"uploads":    {"by Upload", "by Stream", "cancelled", "overwritten", "expedited", "seen by Sees"},
 	}
 	// One run nearly always does, but the goroutines' timing has a say.
 	for seed := uint64(1); seed <= 5 && len(missing) > 0; seed++ {
 		summary, err := soak.Run(t.Context(), gfxtest.New(t, gfxtest.Discrete()).Host(), soak.Options{Frames: everyPhase, Seed: seed})
 		require.NoError(t, err)
+		r := summary.Stats.Memory.Residency
+		summary.Counts["residency"] = map[string]uint64{"evicted": r.Evicted, "returned": r.Returned}
 		for topic, events := range missing {
 			missing[topic] = slices.DeleteFunc(events, func(what string) bool { return summary.Counts[topic][what] > 0 })
 			if len(missing[topic]) == 0 {

@@ -54,6 +54,9 @@ func (s Summary) String() string {
 	total, staging := s.Stats.Memory.Total, s.Stats.Staging
 	line("bytes", report.Bytes(staging.Uploaded)+" staged", report.Bytes(staging.Direct)+" direct", report.Bytes(total.MovedBytes)+" moved",
 		report.Bytes(total.PeakReserved)+" held at most", report.Bytes(s.Compared)+" compared")
+	if r := s.Stats.Memory.Residency; r.Evicted+r.Returned != 0 {
+		line("residency", report.Bytes(r.Evicted)+" evicted", report.Bytes(r.Returned)+" returned")
+	}
 	return text.String()
 }
 

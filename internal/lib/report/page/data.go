@@ -29,6 +29,17 @@ type counters struct {
 	Total    stats    `json:"total"`
 	Heaps    []heap   `json:"heaps"`
 	Timeline []Sample `json:"timeline,omitempty"`
+
+	Residency residency `json:"residency,omitzero"`
+}
+
+type residency struct {
+	Video     uint64 `json:"video"`
+	Host      uint64 `json:"host"`
+	Drawn     uint64 `json:"drawn"`
+	DrawnHost uint64 `json:"drawnHost"`
+	Evicted   uint64 `json:"evicted"`
+	Returned  uint64 `json:"returned"`
 }
 
 type stats struct {
@@ -47,7 +58,7 @@ type heap struct {
 }
 
 func newCounters(d *report.Dump, timeline []Sample) counters {
-	c := counters{Subtitle: d.Subtitle(), Total: stats(d.Total), Heaps: []heap{}, Timeline: timeline}
+	c := counters{Subtitle: d.Subtitle(), Total: stats(d.Total), Heaps: []heap{}, Timeline: timeline, Residency: residency(d.Residency)}
 	for _, h := range d.Heaps {
 		c.Heaps = append(c.Heaps, heap{stats(h.Stats), h.Title(), h.Size, h.Budget, h.Usage})
 	}

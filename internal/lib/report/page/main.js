@@ -1,6 +1,6 @@
 // The totals, the heaps, and the start of it all.
 
-function showCounters({subtitle, total, heaps}) {
+function showCounters({subtitle, total, heaps, residency}) {
   const figures = {
     Live: bytes(total.live),
     Reserved: bytes(total.reserved),
@@ -11,6 +11,30 @@ function showCounters({subtitle, total, heaps}) {
   $("subtitle").textContent = subtitle;
   $("totals").replaceChildren(...Object.entries(figures).map(([k, v]) => el("div", "", el("dt", "", k), el("dd", "", v))));
   $("heaps").replaceChildren(...heaps.map(heapCard));
+  $("residency").hidden = !residency;
+  if (residency) $("residency").replaceChildren(...residencyCard(residency));
+}
+
+const keyed = (className, label, n) => el("div", "", el("dt", "key", el("i", className), label), el("dd", "", bytes(n)));
+
+// residencyCard shows where the resources that want video memory are, and which are drawn.
+function residencyCard({video, host, drawn, drawnHost, evicted, returned}) {
+  const parts = [
+    ["live", "drawn, in video memory", drawn - drawnHost], ["reserved", "idle, in video memory", video - drawn + drawnHost],
+    ["budget", "drawn, in host memory", drawnHost], ["other", "idle, in host memory", host - drawnHost],
+  ];
+  const segment = ([className, , n]) => {
+    const e = el("div", className);
+    e.style.flex = `${n} 0 2px`;
+    return e;
+  };
+  const percent = clamp(100 * drawnHost / drawn, 0.1, 100).toFixed(1);
+  const outside = drawnHost > 0 ? el("b", "alarm", `${percent}% of what is drawn is outside video memory`) : "";
+  return [
+    el("div", "bar", el("h2", "grow", "Residency"), outside, el("span", "muted", `${bytes(evicted)} evicted, ${bytes(returned)} returned`)),
+    el("div", "stack", ...parts.filter(([, , n]) => n > 0).map(segment)),
+    el("dl", "", ...parts.map(part => keyed(...part))),
+  ];
 }
 
 function heapCard(heap) {
@@ -20,14 +44,13 @@ function heapCard(heap) {
     e.style[side] = `max(${100 * n / whole}%, ${n > 0 ? 2 : 0}px)`;
     return e;
   };
-  const key = (className, label, n) => el("div", "", el("dt", "key", el("i", className), label), el("dd", "", bytes(n)));
   const over = heap.usage > heap.budget ? el("b", "alarm", `${bytes(heap.usage - heap.budget)} over budget`) : "";
   return el("div", "card",
     el("div", "bar", el("h2", "grow clip", heap.title), over, el("span", "muted", bytes(heap.size))),
     el("div", "gauge", part("other", "width", heap.usage), part("reserved", "width", heap.reserved),
       part("live", "width", heap.live), part("budget", "left", heap.budget)),
-    el("dl", "", key("live", "live", heap.live), key("reserved", "reserved", heap.reserved),
-      key("other", "process", heap.usage), key("budget", "budget", heap.budget)));
+    el("dl", "", keyed("live", "live", heap.live), keyed("reserved", "reserved", heap.reserved),
+      keyed("other", "process", heap.usage), keyed("budget", "budget", heap.budget)));
 }
 
 function start() {

@@ -27,7 +27,7 @@ func TestInChromium(t *testing.T) {
 	for name, test := range map[string]func(*testing.T, opener){
 		"hover": testHover, "zoom": testZoom, "search": testSearch, "largest": testLargest, "names": testNames,
 		"neighbour": testNeighbour, "crowd": testCrowd, "scene": testScene, "sample": testSample, "empty": testEmpty,
-		"sharing": testSharing,
+		"sharing": testSharing, "residency": testResidency,
 	} {
 		t.Run(name, func(t *testing.T) {
 			test(t, func(d *report.Dump) *reporttest.Tab {
@@ -90,6 +90,16 @@ func testHover(t *testing.T, open opener) {
 
 	tab.Hover(tab.At("h1", 0))
 	assert.Empty(t, tab.Texts(tipTitle))
+}
+
+func testResidency(t *testing.T, open opener) {
+	d := twoPages(t)
+	assert.Empty(t, open(d).Texts("#residency *"))
+
+	d.Residency = report.Residency{Video: 300 << 20, Host: 200 << 20, Drawn: 160 << 20, DrawnHost: 40 << 20, Evicted: 3 << 30, Returned: 1 << 20}
+	tab := open(d)
+	assert.Equal(t, []string{"120 MiB", "180 MiB", "40.0 MiB", "160 MiB"}, tab.Texts("#residency dd"))
+	assert.Equal(t, []string{"25.0% of what is drawn is outside video memory", "3.00 GiB evicted, 1.00 MiB returned"}, tab.Texts("#residency b, #residency span"))
 }
 
 func testZoom(t *testing.T, open opener) {

@@ -29,7 +29,7 @@ func (b *Buffer) OnMove(f func()) error { return b.resource().OnMove(f) }
 
 // MarkUsed says that the open frame, or else the next, uses the buffer, which keeps it in video
 // memory ahead of idle ones. Taking its handle in a frame says the same, so this is for
-// engines that do not, such as bindless ones. It costs as little as Handle.
+// engines that do not, such as bindless ones. It costs no more than Handle.
 func (b *Buffer) MarkUsed() { b.resource().MarkUsed() }
 
 // Pin keeps the buffer from moving, until a matching Unpin.

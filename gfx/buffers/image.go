@@ -90,7 +90,7 @@ func (img *Image) OnMove(f func()) error { return img.resource().OnMove(f) }
 
 // MarkUsed says that the open frame, or else the next, uses the image, which keeps it in video
 // memory ahead of idle ones. Taking its handle or a view in a frame says the same, so this is for
-// engines that do not, such as bindless ones. It costs as little as Handle.
+// engines that do not, such as bindless ones. It costs no more than Handle.
 func (img *Image) MarkUsed() { img.resource().MarkUsed() }
 
 // Pin keeps the image from moving, until a matching Unpin.

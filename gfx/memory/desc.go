@@ -57,7 +57,8 @@ type ImageDesc struct {
 	// and preinitialized for a linear image that the CPU can map.
 	InitialLayout vk.ImageLayout
 	Intent        Intent
-	// Movable allows compaction to move the image.
+	// Movable allows compaction to move the image. Under package gfx it also follows use
+	// between video and host memory.
 	Movable bool
 
 	// Dimensions is 1, 2 or 3. Zero means 2, or 3 if there is a Depth.

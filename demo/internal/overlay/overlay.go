@@ -19,6 +19,7 @@ type sample struct {
 	objects    int
 	compacting bool
 	memory     memory.Counters
+	residency  memory.Residency
 
 	ring, arena, staging gauge
 	streamed             uint64 // bytes so far
@@ -50,7 +51,7 @@ func (o *Overlay) Add(s *gfx.Stats, took time.Duration, objects int, compacting 
 		o.samples = o.samples[:copy(o.samples, o.samples[1:])]
 	}
 	o.samples = append(o.samples, sample{
-		took: took, objects: objects, compacting: compacting, memory: s.Memory.Total,
+		took: took, objects: objects, compacting: compacting, memory: s.Memory.Total, residency: s.Memory.Residency,
 		ring:     gauge{s.Buffers.Uniforms.Live, s.Buffers.Uniforms.Reserved},
 		arena:    gauge{s.Buffers.Arenas.Live, s.Buffers.Arenas.Reserved},
 		staging:  gauge{s.Staging.Live, s.Staging.Reserved},
@@ -79,6 +80,9 @@ func (o *Overlay) Layout(snapshot *memory.Snapshot, size image.Point) []Quad {
 		func() { o.pageMap(snapshot.Pages) },
 		func() { o.sharing(snapshot) },
 		func() { o.land(now) },
+	}
+	if now.residency != (memory.Residency{}) { // it is zero if memory is unified
+		panels = append(panels, func() { o.residency(now) })
 	}
 	// The panels stand in the bottom left corner, in as few rows as they can. Those that
 	// do not fit are left out.

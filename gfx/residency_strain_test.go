@@ -134,3 +134,25 @@ func TestTransfersThatArePendingFollowAMove(t *testing.T) {
 		require.Greater(t, s.where().Returned, 50*s.unit)
 	}
 }
+
+func TestIdleResourcesLeaveRoomForThoseThatAreReplaced(t *testing.T) {
+	eachScale(t, func(t *testing.T, s *scene) {
+		s.load(300, gfx.BufferDesc{})
+		drawn := s.load(200, gfx.BufferDesc{})
+		replace := func(times int) (made uint64) {
+			for range times {
+				i := s.random.IntN(len(drawn))
+				Release(t, drawn[i])
+				drawn[i] = s.add(gfx.BufferDesc{Size: uint64(drawn[i].size)})
+				made += uint64(drawn[i].size)
+				s.draw(3, drawn)
+			}
+			return made
+		}
+		replace(70)
+		before := s.moved()
+		made := replace(100)
+		assert.Less(t, s.moved()-before, 2*made)
+		assert.Greater(t, s.inVideo(drawn), 0.95)
+	})
+}

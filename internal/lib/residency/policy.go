@@ -55,17 +55,18 @@ const (
 	// The others stop where pressure begins. Beyond that they would take the room that a
 	// watcher or a texture streamer has just made, and it would make more.
 	idleMarginPart = 5
-	// When free ranges are too small to use, this much more is evicted at a time.
+	// Idle items leave until this much is free. When free ranges are too small to use, this
+	// much more is evicted at a time.
 	extraPart = 10
-	// While resources are being made, pages may pass the budget by this much if their
-	// contents do not. Compaction is the cheaper cure for that.
+	// While resources are being made and all of them fit, pages may pass the budget by this
+	// much. Compaction is the cheaper cure for that.
 	wastePart = 8
 )
 
 // These are counts of frames.
 const (
-	// A heap is relieved once its demand has been over budget for overFrames, or its pages
-	// for wasteFrames.
+	// A heap is relieved once it has been over budget for overFrames, or for wasteFrames if
+	// compaction alone could make everything fit.
 	overFrames, wasteFrames = 4, 32
 	// Hot items go later, by when a poll has shown which of them are no longer used.
 	hotOverFrames = 2*pollFrames + overFrames
@@ -171,7 +172,9 @@ func (t *Tracker[T]) needsRelief() bool {
 	}
 	t.overFor++
 	churning := t.frame < t.lastAdd+wasteFrames && h.Usage-h.Budget <= h.Budget/wastePart
-	if !t.relieving && (t.overFor >= overFrames && h.Demand > h.Budget || t.overFor >= wasteFrames && !churning) {
+	// If some items are outside already, packing the rest tightly cannot make all of them fit.
+	short := h.Demand > h.Budget || t.outside.bytes != 0
+	if !t.relieving && (t.overFor >= overFrames && short || t.overFor >= wasteFrames && !churning) {
 		t.relieving = true
 		t.dips.begin(t.frame, t.capacity())
 	}
@@ -199,6 +202,9 @@ func (t *Tracker[T]) relieve() bool {
 	case coldest != idle && drawnStays:
 		return false
 	case coldest != hot:
+		if coldest == idle { // or else the next allocations would pass the budget again
+			excess = minus(h.Demand, h.Budget-h.Budget/extraPart)
+		}
 		if t.stalled(since, shortStall) {
 			t.extra = h.Budget / extraPart
 		}

@@ -13,7 +13,7 @@
 //   - Only a hot item displaces another, and only one that is idle or of a lower priority.
 //     Nothing returns unless it fits. So while use and budget are steady, the moves end.
 //
-// This file follows use, and policy.go chooses the moves.
+// This file follows use, policy.go chooses the moves, and dips.go doubts a budget that swings.
 package residency
 
 import (

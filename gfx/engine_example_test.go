@@ -58,6 +58,23 @@ func ExampleFrame_Changed() {
 	// Output: a new view of shadows
 }
 
+func ExampleImage_MarkUsed() {
+	g := attach(gfxtest.Discrete())
+	defer g.Close()
+	rock, err := g.NewImage(gfx.ImageDesc{Format: vk.FormatR8G8B8A8Unorm, Width: 64, Height: 64, Usage: vk.ImageUsageSampled, Movable: true})
+	check(err)
+	visible := []*gfx.Image{rock}
+
+	for _, img := range visible {
+		img.MarkUsed() // or else a bindless texture looks idle
+	}
+
+	var stats gfx.Stats
+	g.ReadStats(&stats)
+	fmt.Println(stats.Memory.Residency.Drawn, "bytes are drawn")
+	// Output: 16384 bytes are drawn
+}
+
 func ExampleFrame_SubmitTo() {
 	device := gfxtest.New(nil, gfxtest.Config{ComputeQueue: true})
 	host := device.Host()

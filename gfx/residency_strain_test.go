@@ -104,7 +104,7 @@ func TestResourcesLargerThanAFramesLimitTakeTurns(t *testing.T) {
 func TestTransfersThatArePendingFollowAMove(t *testing.T) {
 	for _, images := range []bool{false, true} {
 		cfg, opts := crowded(smallUnit, 400), smallOptions()
-		opts.Staging.FrameLimit = 4*marked
+		opts.Staging.FrameLimit = 4 * marked
 		s := newScene(t, cfg, smallUnit, opts)
 		s.images = images
 		s.load(60, gfx.BufferDesc{})

@@ -19,6 +19,7 @@ type BufferDesc struct {
 	Intent Intent
 	// Movable allows compaction to move the buffer. One that has a device address, or
 	// holds acceleration structures, binding tables or descriptors, stays put all the same.
+	// Under package gfx it also follows use between video and host memory.
 	Movable bool
 
 	Flags vk.BufferCreate

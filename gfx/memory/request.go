@@ -94,8 +94,8 @@ type Policy struct {
 	// MemoryTypes, unless zero, has a bit for each memory type that may be used, as
 	// vkGetMemoryFdPropertiesKHR reports for an import.
 	MemoryTypes uint32
-	// Priority, up to 1, tells the driver what to keep in device memory the
-	// longest. It is rounded to twentieths. Zero takes a default by usage.
+	// Priority, up to 1, tells the driver, and package gfx, what to keep in device
+	// memory the longest. It is rounded to twentieths. Zero takes a default by usage.
 	Priority float32
 	// Pool, if set, decides the memory type and the priority.
 	Pool *Pool

@@ -58,6 +58,8 @@ func TestAFrameWaitsForAndSignalsATimeline(t *testing.T) {
 		require.NoError(t, calls.SignalSemaphore(device, &signal).Err())
 		submitOnTimeline(t, e, timeline, 6)
 		e.Settle()
+		// Lavapipe can signal a submission's fence just before its counter shows the value.
+		require.NoError(t, calls.QueueWaitIdle(opened.Host.Queue).Err())
 		var value uint64
 		require.NoError(t, calls.GetSemaphoreCounterValue(device, timeline, &value).Err())
 		assert.EqualValues(t, 7, value)

@@ -8,6 +8,7 @@ import (
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/driver"
 )
 
 // Use says when and how a frame uses a resource, beyond the Usage in its description.
@@ -120,6 +121,8 @@ func (d *declaration) mistake() string {
 		return "it is for the CPU, which no barrier holds back: use the frame's arena, or a resource of its own"
 	case movable:
 		return "it cannot be Movable"
+	case driver.SharingOf(policy.AllocateNext).Imports():
+		return "it may be created many times, and memory is imported once"
 	case d.isImage:
 		return d.imageMistake()
 	case use.Layout != 0:

@@ -63,6 +63,9 @@ func (m *Manager) NewShared(d *memory.BufferDesc) (*Shared, error) {
 	if err := cmp.Or(m.Timeline.Err(), m.checkFamilies(d.Name, d.Families)); err != nil {
 		return nil, err
 	}
+	if driver.SharingOf(d.AllocateNext).Imports() {
+		return nil, fault.Invalid("%s may need many buffers, and memory is imported once: import it as a pool", fault.Label(d.Name, "shared buffer"))
+	}
 	s := &Shared{m: m, desc: *d, align: m.alignmentFor(driver.BufferUsage(d.Usage, d.CreateNext))}
 	s.desc.Usage |= transferUsage
 	s.desc.Movable, s.desc.Families, s.desc.Alignment = false, slices.Clone(d.Families), d.Alignment&-d.Alignment

@@ -47,6 +47,17 @@ func (e *Engine) SubmitItself(work gfx.Submission) error {
 // Transition records a change of layout.
 func (f *Frame) Transition(change driver.ImageTransition) { f.barrier(change) }
 
+// TransferOwnership records the release or the acquire of a colour image with one level and
+// layer, which stays in its resting layout.
+func (f *Frame) TransferOwnership(img *gfx.Image, from, to uint32) {
+	layout := img.Desc().Layout
+	f.e.gpu.CmdBarrier(f.cmd(), driver.Barrier{
+		SrcStage: vk.PipelineStageAllCommands, SrcAccess: driver.AccessMemoryWrite, SrcFamily: from,
+		DstStage: vk.PipelineStageAllCommands, DstAccess: driver.AccessMemoryRead | driver.AccessMemoryWrite, DstFamily: to,
+		Images: []driver.ImageTransition{{Image: img.Handle(), Aspect: vk.ImageAspectColor, Levels: 1, Layers: 1, From: layout, To: layout}},
+	})
+}
+
 func (f *Frame) cmd() vk.CommandBuffer {
 	if e := f.e; f.commands.Pool == 0 {
 		f.commands = Must(e.gpu.CreateCommands(f.family))(e.t)

@@ -47,12 +47,17 @@ func (b *block) holds(r *memory.Request) bool {
 // oversized reports whether enough of a block is spare to be worth a new one.
 func oversized(size, wanted uint64) bool { return wanted < size/4*3 }
 
+// spilled reports whether memory with some flags is the host's, where the first choice was not.
+func (p *Pool) spilled(first int, flags vk.MemoryProperty) bool {
+	return p.info.Types[first].Flags&^flags&vk.MemoryPropertyDeviceLocal != 0
+}
+
 // betterBlock returns a request for a block of the wanted size, if there is room for one
 // that would improve on b: in video memory where b is not, or else much smaller.
 func (p *Pool) betterBlock(b *block, g *group, wanted uint64) (memory.Request, bool) {
 	r := g.request
 	r.Size = wanted
-	if first := g.key.memoryType; p.info.Types[first].Flags&^b.info.Flags&vk.MemoryPropertyDeviceLocal != 0 {
+	if first := g.key.memoryType; p.spilled(first, b.info.Flags) {
 		if r.TypeBits = 1 << first; p.memory.Fits(r) {
 			return r, true
 		}

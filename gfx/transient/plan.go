@@ -30,9 +30,10 @@ type mode struct{ share, poison bool }
 // resource is a declaration with its place.
 type resource struct {
 	declaration
-	request memory.Request
-	copies  int // more than one if frames in flight cannot share it
-	group   int // or noGroup
+	request    memory.Request
+	memoryType int // the first choice
+	copies     int // more than one if frames in flight cannot share it
+	group      int // or noGroup
 	// offset and extent give its bytes in the group, padding included.
 	offset, extent uint64
 	// after has the stages of every holder of those bytes, itself included, and before
@@ -128,7 +129,8 @@ func (p *Pool) measure(r *resource) (key blockKey, err error) {
 	}
 	key.policy = r.request.Policy
 	key.policy.UserData = 0
-	key.memoryType, err = p.memory.TypeFor(r.request)
+	r.memoryType, err = p.memory.TypeFor(r.request)
+	key.memoryType = r.memoryType
 	return key, err
 }
 

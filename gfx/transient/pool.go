@@ -1,6 +1,7 @@
 package transient
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -106,8 +107,8 @@ func (p *Pool) setFor(list *List, m mode, frame uint64) (*set, error) {
 	e := p.cache.find(list, m)
 	if e.set != nil && frame >= p.reviewAt {
 		p.reviewAt = frame + idleFrames
-		if p.improvable(e.set) {
-			if s, _ := p.rebuild(e.plan, true, true); s != nil { // otherwise the old set still serves
+		if returns := p.unsharedCanReturn(e.set); returns || p.improvable(e.set) {
+			if s, _ := p.rebuild(e.plan, true, !returns); s != nil { // otherwise the old set still serves
 				return s, nil
 			}
 			e = p.cache.find(list, m)
@@ -126,8 +127,13 @@ func (p *Pool) setFor(list *List, m mode, frame uint64) (*set, error) {
 			return nil, err
 		}
 	}
-	p.reviewAt = frame + idleFrames
-	return p.rebuild(e.plan, known, false)
+	// By then the old memory has retired, which may be all that kept the new out of video memory.
+	p.reviewAt = frame + uint64(p.g.FramesInFlight())
+	s, err := p.rebuild(e.plan, known, false)
+	if held := p.cache.held(); fault.Exhausted(err) && held > 0 {
+		err = fmt.Errorf("%w; to free the %v of earlier lists, abort the frame, and call Release and WaitIdle", err, fault.Bytes(held))
+	}
+	return s, err
 }
 
 // improvable reports whether a set could have a better block. p.mu must be held.
@@ -135,6 +141,25 @@ func (p *Pool) improvable(s *set) bool {
 	for i, b := range s.blocks {
 		if _, ok := p.betterBlock(b, &s.groups[i], p.cache.offer(&s.groups[i], true).wanted); ok {
 			return true
+		}
+	}
+	return false
+}
+
+// unsharedCanReturn reports whether a resource with memory of its own is in host memory, and
+// video memory has room for all such resources, since a new set creates them all again.
+func (p *Pool) unsharedCanReturn(s *set) bool {
+	for i := range s.resources {
+		r := &s.resources[i]
+		if r.group != noGroup {
+			continue
+		}
+		for _, o := range s.objects[i] {
+			if info, err := o.own.Info(); err == nil && p.spilled(r.memoryType, info.Flags) {
+				all := r.request
+				all.Size, all.TypeBits = s.unshared, 1<<r.memoryType
+				return p.memory.Fits(all)
+			}
 		}
 	}
 	return false

@@ -14,6 +14,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/transient"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/vkapi"
 	"example.com/vkframe/internal/test/testengine"
 )
 
@@ -274,6 +275,7 @@ func TestWhenVideoMemoryIsFull(t *testing.T) {
 		version := r.idle(1, ofMiB(3)).Version()
 		_, err := r.try(ofMiB(4))
 		require.ErrorIs(t, err, gfx.ErrOutOfMemory)
+		assert.ErrorContains(t, err, "18.0 MiB of earlier lists")
 		assert.Equal(t, version, r.idle(1, ofMiB(3)).Version())
 		r.pool.Release()
 		r.settle()
@@ -285,18 +287,35 @@ func TestWhenVideoMemoryIsFull(t *testing.T) {
 		r.idle(4, ofMiB(3))
 		assert.Equal(t, [16]uint64{32 * mib}, r.dev.Counts().HeapBytes)
 	})
-	t.Run("what spilled comes back", func(t *testing.T) {
+	t.Run("what spilled comes back as soon as the old memory is gone", func(t *testing.T) {
 		r := emulate(t, smallCard(true))
 		r.idle(1, ofMiB(3))
-		r.idle(4, ofMiB(4))
-		assert.Equal(t, [16]uint64{0, 32 * mib}, r.dev.Counts().HeapBytes)
-		r.idle(idleFrames, ofMiB(4))
+		r.idle(1, ofMiB(4))
+		assert.Equal(t, [16]uint64{18 * mib, 32 * mib}, r.dev.Counts().HeapBytes)
+		r.idle(2*r.g.FramesInFlight(), ofMiB(4))
 		assert.Equal(t, [16]uint64{32 * mib}, r.dev.Counts().HeapBytes)
+	})
+	t.Run("what spilled comes back when others make room", func(t *testing.T) {
+		for _, otherQueue := range []bool{false, true} {
+			r := emulate(t, smallCard(true))
+			other := testengine.Must(r.g.Memory().Allocate(memory.Request{Size: 38 * mib, Policy: memory.Policy{Dedicated: true}}))(t)
+			list := declare([]target{{side: 1024, usage: vk.ImageUsageColorAttachment, otherQueue: otherQueue}})
+			r.idle(idleFrames, list)
+			stats := r.pool.Stats()
+			assert.Equal(t, [16]uint64{38 * mib, stats.Needed}, r.dev.Counts().HeapBytes)
+			assert.EqualValues(t, 1, stats.Builds, "nothing is tried while there is no room")
+
+			require.NoError(t, other.Free())
+			r.idle(idleFrames, list)
+			assert.Equal(t, [16]uint64{stats.Needed}, r.dev.Counts().HeapBytes)
+			assert.EqualValues(t, 2, r.pool.Stats().Builds)
+		}
 	})
 }
 
 func TestNonsenseIsRefusedByName(t *testing.T) {
 	r := emulate(t, gfxtest.Discrete())
+	imported := unsafe.Pointer(&vkapi.ImportMemoryFdInfo{SType: vkapi.StructureTypeImportMemoryFdInfo, HandleType: vkapi.ExternalMemoryHandleTypeOpaqueFd})
 	type declaration struct {
 		image  gfx.ImageDesc
 		buffer gfx.BufferDesc
@@ -309,6 +328,7 @@ func TestNonsenseIsRefusedByName(t *testing.T) {
 		"no shader runs":          func(d *declaration) { d.Shaders = vk.PipelineStageHost },
 		"for the CPU":             func(d *declaration) { d.image.Intent, d.buffer.Intent = memory.Readback, memory.Dynamic },
 		"Movable":                 func(d *declaration) { d.image.Movable, d.buffer.Movable = true, true },
+		"imported once":           func(d *declaration) { d.image.AllocateNext, d.buffer.AllocateNext = imported, imported },
 		"no pass can write it":    func(d *declaration) { d.image.Usage, d.buffer.Usage = vk.ImageUsageSampled, vk.BufferUsageVertex },
 		"layout":                  func(d *declaration) { d.Layout = vk.ImageLayoutShaderReadOnly },
 		"Families":                func(d *declaration) { d.image.Families, d.buffer.Families = []uint32{0, 9}, []uint32{1, 1} },

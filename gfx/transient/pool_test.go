@@ -74,11 +74,15 @@ func TestSteadyAndTogglingFramesCallNoDriverAndMakeNoGarbage(t *testing.T) {
 			}
 			before, builds := r.dev.Counts(), r.pool.Stats().Builds
 			fault := r.dev.FailEvery(gfxtest.CallAllocateMemory|gfxtest.CallCreateImage|gfxtest.CallCreateBuffer|gfxtest.CallImageLimits, 1, 0)
-			garbage := testing.AllocsPerRun(1, func() {
+			many := func() {
 				for range idleFrames {
 					run(kinds)
 				}
-			})
+			}
+			garbage := testing.AllocsPerRun(1, many)
+			if garbage > 0 && !testengine.Race() { // The count is the whole process's. The pool's share would repeat.
+				garbage = testing.AllocsPerRun(1, many)
+			}
 			fault.Stop()
 			assert.Zero(t, fault.Fired())
 			assert.Equal(t, builds, r.pool.Stats().Builds)

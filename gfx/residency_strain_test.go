@@ -34,7 +34,7 @@ func TestAWindowThatSlidesOverTheWorldStaysMostlyInVideoMemory(t *testing.T) {
 }
 
 func TestMovesStopForASetNearTheBudget(t *testing.T) {
-	for _, units := range []uint64{335, 345, 355, 365, 380} {
+	for _, units := range []uint64{365, 335, 345, 355, 380}[:Scale(5, 1)] {
 		t.Run(strconv.FormatUint(units, 10), func(t *testing.T) {
 			s := smallScene(t, 400)
 			drawn := s.deal(s.load(600, gfx.BufferDesc{}), units)[0]

@@ -18,14 +18,15 @@ const mebibyte = 1 << 20
 // eachHeap runs a test with buffers and with images. One heap ends soon after its budget, so that
 // allocations spill, and in the other they pass the budget.
 func eachHeap(t *testing.T, test func(*testing.T, *scene)) {
-	for _, heap := range []uint64{400, 8000} {
-		for _, images := range []bool{false, true} {
-			t.Run(fmt.Sprintf("heap=%d,images=%t", heap, images), func(t *testing.T) {
-				s := smallScene(t, heap)
-				s.images = images
-				test(t, s)
-			})
-		}
+	for _, c := range []struct {
+		heap   uint64
+		images bool
+	}{{400, true}, {400, false}, {8000, true}, {8000, false}}[:Scale(4, 1)] {
+		t.Run(fmt.Sprintf("heap=%d,images=%t", c.heap, c.images), func(t *testing.T) {
+			s := smallScene(t, c.heap)
+			s.images = c.images
+			test(t, s)
+		})
 	}
 }
 
@@ -109,7 +110,7 @@ func TestACutInTheBudgetEvictsWhatIsIdle(t *testing.T) {
 }
 
 func TestSetsThatAlternateDoNotThrash(t *testing.T) {
-	for _, period := range []int{1, 3, 10, 20, 30, 45} {
+	for _, period := range []int{20, 1, 3, 10, 30, 45}[:Scale(6, 1)] {
 		s := smallScene(t, 400)
 		sets := s.deal(s.load(750, gfx.BufferDesc{}), 250, 250, 250)
 		rounds := func(frames int) {

@@ -109,7 +109,7 @@ func (l *Land) StepBudget(steps int) (uint64, error) {
 		from = min(from, stats.Held)
 	}
 	to := float64(from) * math.Pow(1.2, float64(steps))
-	least := min(from, stats.Tails+stats.Tails/8) // the number of tiles varies
+	least := min(stats.Budget, stats.Tails+stats.Tails/8) // the number of tiles varies
 	l.budget = max(uint64(min(to, max(most, float64(from)))), least)
 	return l.budget, l.streamer.SetBudget(l.budget)
 }

@@ -5,14 +5,20 @@ import "math"
 // unlimited leaves room to add to it.
 const unlimited = math.MaxUint64 / 4
 
+// shrinkFrames is how long the way down from a cut may take within the earlier budget.
+const shrinkFrames = 16
+
 // limits turns the engine's budget into the bytes that images may have. It counts
 // frames and bytes, and calls nothing.
 type limits struct {
-	// asked is the engine's budget. The one in force is less if the heap or the driver says so.
-	asked, budget uint64
-	pageSize      uint64
-	tails         uint64
-	spare         uint64 // the largest tail
+	// budget is the one in force: the engine's, or less if the heap or the driver says so.
+	budget   uint64
+	pageSize uint64
+	tails    uint64
+	spare    uint64 // the largest tail
+
+	// met is the last of the engine's budgets that was kept to, and metAt the frame.
+	met, metAt uint64
 
 	// heap is the budget that the heap leaves.
 	heap uint64
@@ -76,8 +82,13 @@ func (l *limits) update(in frameInput) {
 	} else if in.wantsChanged {
 		l.waste -= l.waste / 16
 	}
-	l.asked, l.budget, l.tails, l.spare, l.pageSize = in.budget, budget, in.tails, in.spare, pageSizeFor(budget, in.held)
+	l.budget, l.tails, l.spare, l.pageSize = budget, in.tails, in.spare, pageSizeFor(budget, in.held)
 	l.waste = max(l.waste, l.pageSize/2)
+	if in.held <= in.budget {
+		l.met, l.metAt = in.budget, in.frame
+	} else if in.frame > l.metAt+shrinkFrames {
+		l.met = unlimited
+	}
 	// An Add that was refused may come again only after some frames.
 	if l.shortage -= (l.shortage + 31) / 32; in.shortage != 0 {
 		l.shortage = max(l.shortage, in.shortage+l.pageSize)

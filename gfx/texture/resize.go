@@ -61,15 +61,12 @@ func (s *Streamer) shrink(t *Streamed, level uint32) (freed uint64) {
 	return freed
 }
 
-// roomToShrink is the whole budget. Once that is cut, the way back under it leads up first,
-// though never through the engine's own budget if only the heap's has fallen.
+// roomToShrink is the whole budget. Once that is cut, the way back under it needs room
+// first, and takes what the engine allowed before.
 func (s *Streamer) roomToShrink() room {
-	held := s.pages.usage().held
 	r := room{limit: s.limits.budget, pageSize: s.limits.pageSize}
-	if held > s.limits.asked {
-		r.limit = unlimited
-	} else if held > r.limit {
-		r.limit = s.limits.asked
+	if s.pages.usage().held > r.limit {
+		r.limit = s.limits.met
 	}
 	return r
 }

@@ -150,7 +150,8 @@ func (s *Streamer) lock() error {
 }
 
 // SetBudget replaces [StreamerOptions].Budget. After a cut it takes a few frames for
-// the memory to go back. A budget that the tails alone exceed gives [gfx.ErrOverBudget].
+// the memory to go back, in which the earlier budget holds unless it leaves no room to
+// shrink in. A budget that the tails alone exceed gives [gfx.ErrOverBudget].
 func (s *Streamer) SetBudget(budget uint64) error {
 	if err := s.lock(); err != nil {
 		return err

@@ -109,9 +109,11 @@ func TestTheBudgetHoldsAndAStillSceneRests(t *testing.T) {
 					r.run(1, budget)
 				}
 				r.verify()
+				earlier := budget
 				budget = r.Stats().Tails*9/8 + dice.Uint64N(8*mib)
 				require.NoError(t, r.SetBudget(budget))
-				r.run(30, anyAmount)
+				r.run(16, max(earlier, budget))
+				r.run(14, anyAmount)
 			}
 			r.run(100, budget)
 			read, made := r.noise.Read.Load(), r.g.Memory().Snapshot().Total.TotalAllocations

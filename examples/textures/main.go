@@ -1,4 +1,4 @@
-// Textures streams the KTX2, KTX 1 and DDS files of a folder within a budget, as a camera
+// Textures streams the texture files of a folder within a budget, as a camera
 // passes them one after another. With no folder it makes up its own textures.
 //
 // Usage:
@@ -13,10 +13,11 @@ import (
 	"fmt"
 	"io/fs"
 	"log"
+	"maps"
 	"math"
 	"os"
+	"slices"
 	"sync"
-	"time"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/texture"
@@ -39,7 +40,7 @@ func (p plain) ReadLevel(_ context.Context, level uint32) ([]byte, error) {
 }
 
 // walk passes the textures, and calls draw for each in every frame with the level that it wanted.
-func walk(ctx context.Context, g *gfx.Context, sources []texture.Source, draw func(t *texture.Streamed, wanted uint32)) (texture.Stats, error) {
+func walk(ctx context.Context, g *gfx.Context, sources map[string]texture.Source, draw func(t *texture.Streamed, wanted uint32)) (texture.Stats, error) {
 	streamer, err := texture.NewStreamer(g, texture.StreamerOptions{
 		Budget:  budget,
 		OnError: func(_ *texture.Streamed, err error) { log.Print(err) },
@@ -55,19 +56,20 @@ func walk(ctx context.Context, g *gfx.Context, sources []texture.Source, draw fu
 	defer func() { _ = streamer.Close() }() // it fails only inside Update
 
 	var textures []*texture.Streamed
-	for _, source := range sources {
-		t, err := streamer.Add(ctx, source, texture.Options{})
+	for _, name := range slices.Sorted(maps.Keys(sources)) {
+		t, err := streamer.Add(ctx, sources[name], texture.Options{Name: name})
 		if err != nil {
-			log.Print("skipping a ", err)
+			log.Print("skipping ", err)
 			continue
 		}
 		textures = append(textures, t)
 	}
 
-	vsync := time.NewTicker(time.Second / 240)
-	defer vsync.Stop()
 	for camera := 0.0; camera < float64(len(textures)); camera += 0.1 {
-		<-vsync.C
+		// A game would wait for the screen instead, and never for a read.
+		if err := streamer.FinishReads(ctx); err != nil {
+			return texture.Stats{}, err
+		}
 		sizeOnScreen := func(i int) float32 { return float32(800 / (1 + 2*math.Abs(float64(i)-camera))) }
 		f, err := g.BeginFrame(ctx)
 		if err != nil {
@@ -90,10 +92,11 @@ func walk(ctx context.Context, g *gfx.Context, sources []texture.Source, draw fu
 	return streamer.Stats(), nil
 }
 
-func findSources(args []string) (sources []texture.Source, err error) {
+func findSources(args []string) (map[string]texture.Source, error) {
+	sources := map[string]texture.Source{}
 	if len(args) == 0 {
-		for shade := range 24 {
-			sources = append(sources, plain(10*shade))
+		for shade := range 12 {
+			sources[fmt.Sprint("grey ", shade)] = plain(20 * shade)
 		}
 		return sources, nil
 	}
@@ -103,10 +106,13 @@ func findSources(args []string) (sources []texture.Source, err error) {
 		if file, err := texfile.Open(assets, entry.Name()); err != nil {
 			log.Print("skipping ", err)
 		} else {
-			sources = append(sources, file)
+			sources[entry.Name()] = file
 		}
 	}
-	return sources, err
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", args[0], err)
+	}
+	return sources, nil
 }
 
 func main() {

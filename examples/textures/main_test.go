@@ -19,7 +19,7 @@ func TestMoreIsDrawnThanIsEverHeld(t *testing.T) {
 
 		sources, err := findSources(nil)
 		require.NoError(t, err)
-		stats, err := walk(t.Context(), g, sources[:12], func(tex *texture.Streamed, _ uint32) { require.NotZero(t, tex.View()) })
+		stats, err := walk(t.Context(), g, sources, func(tex *texture.Streamed, _ uint32) { require.NotZero(t, tex.View()) })
 		require.NoError(t, err)
 		require.Greater(t, stats.ReadBytes, uint64(budget))
 		require.LessOrEqual(t, stats.PeakHeld, uint64(budget))

@@ -49,7 +49,7 @@ var errNoRoom = errors.New("no room")
 // pageSizeFor keeps the unused end of a page a small part of the budget. Under a budget
 // that is far off, pages grow with what is held.
 func pageSizeFor(budget, held uint64) uint64 {
-	return roundUp(min(budget/32+1, max(held/8, 4<<20), 64<<20), 4<<10)
+	return roundUp(min(budget/48+1, max(held/8, 4<<20), 64<<20), 4<<10)
 }
 
 // place calls create with the pool that a texture's image from a level on should go in.
@@ -251,12 +251,20 @@ func (p *pages) sparsest(pageSize uint64) (best *page) {
 func (p *pages) evacuate(bytes, pageSize uint64) (short uint64) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	var moving uint64
 	for bytes > 0 {
 		pg := p.sparsest(pageSize)
 		if pg == nil {
 			break
 		}
-		pg.evacuating, bytes = true, bytes-min(bytes, pg.free())
+		pg.evacuating, bytes, moving = true, less(bytes, pg.free()), moving+pg.used
+	}
+	// The last images to move get a page that is cut to fit. So that such small pages do not
+	// pile up, the earlier ones go along.
+	for _, pg := range p.all {
+		if moving > 0 && !pg.evacuating && !pg.onHost && pg.size <= pageSize/4 && moving+pg.used <= pageSize {
+			pg.evacuating, moving = true, moving+pg.used
+		}
 	}
 	return bytes
 }

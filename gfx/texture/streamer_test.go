@@ -127,6 +127,22 @@ func TestTheBudgetHoldsAndAStillSceneRests(t *testing.T) {
 	}
 }
 
+func TestPagesStayFewInALongRun(t *testing.T) {
+	const budget = 12 * mib
+	dice := rand.New(rand.NewPCG(1, 0))
+	r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), budget)
+	for range 500 {
+		r.add(1, uint32(66+dice.IntN(60))<<dice.IntN(3), 0)
+	}
+	for frame := range 400 {
+		for range 8 {
+			r.textures[dice.IntN(len(r.textures))].weight = float32(dice.IntN(2) * dice.IntN(1e6))
+		}
+		r.run(1, budget)
+		require.Less(t, len(r.stats.Pools), 100, "frame %d", frame)
+	}
+}
+
 func TestADriverThatRoundsUp(t *testing.T) {
 	r := newRig(t, gfxtest.New(t, gfxtest.Config{Limits: gfxtest.Limits{ImageAlignment: 64 << 10}}).Host(), 8*mib)
 	all := r.add(4, 512, 1)

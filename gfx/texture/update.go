@@ -15,7 +15,7 @@ const (
 	// readAhead bounds the bytes that are being read or wait for room.
 	readAhead = 64 << 20
 	// uploadAhead bounds the bytes that Update hands to staging before frames have seen them.
-	uploadAhead = 16 << 20
+	uploadAhead = 32 << 20
 	// The heap's budget is read once in so many frames, since that visits every pool.
 	heapFrames = 4
 	// A read is slow after this many frames. One that is no longer wanted is given

@@ -13,6 +13,7 @@ import (
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/driver"
 	. "example.com/vkframe/internal/test/testengine"
 )
@@ -58,6 +59,11 @@ func (d *interrupted) CreateBuffer(info driver.BufferInfo) (vk.Buffer, driver.Re
 func (d *interrupted) DestroyBuffer(b vk.Buffer) {
 	d.during("destroy")
 	d.Device.DestroyBuffer(b)
+}
+
+func (d *interrupted) DestroyAll(buffers, images bulk.List[uint64]) {
+	d.during("destroy")
+	d.Device.DestroyAll(buffers, images)
 }
 
 func (d *interrupted) CreateImageView(info driver.ViewInfo) (vk.ImageView, error) {

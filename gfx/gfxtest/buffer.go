@@ -2,6 +2,7 @@ package gfxtest
 
 import (
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/driver"
 )
 
@@ -98,5 +99,14 @@ func (g *gpu) DestroyBuffer(h vk.Buffer) {
 	defer g.mu.Unlock()
 	if b := destroy(g, &g.buffers, h); b != nil {
 		g.unbind(&b.resource)
+	}
+}
+
+func (g *gpu) DestroyAll(buffers, images bulk.List[uint64]) {
+	for _, h := range buffers.All() {
+		g.DestroyBuffer(vk.Buffer(h))
+	}
+	for _, h := range images.All() {
+		g.DestroyImage(vk.Image(h))
 	}
 }

@@ -28,7 +28,7 @@ func (a *Allocator) newObject(d description) (obj object, needs driver.Requireme
 		obj, needs, err = a.newBuffer(d)
 		d.fill(&r)
 	case *ImageDesc:
-		r = d.request()
+		d.fill(&r)
 		obj, needs, err = a.newImage(d)
 	}
 	return obj, needs, r, err

@@ -2,6 +2,7 @@ package memory
 
 import (
 	"errors"
+	"math"
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
@@ -11,16 +12,6 @@ import (
 
 // Allocate returns a range of memory, to which the caller binds what it likes.
 func (a *Allocator) Allocate(r Request) (Allocation, error) { return a.allocate(&r, nil) }
-
-// Free gives the memory back at once, and destroys the buffers and images that the
-// allocator made in it. The GPU must have finished with them. If a guard was
-// overwritten it returns [ErrCorrupt], and frees all the same.
-func (al Allocation) Free() error {
-	if al.pool == nil {
-		return errNeverMade
-	}
-	return al.pool.free(al.handle, 0)
-}
 
 // CreateBuffer creates a buffer, finds it memory and binds it. Freeing the
 // allocation destroys the buffer.
@@ -62,7 +53,8 @@ func (a *Allocator) createImage(d *ImageDesc, b *binding) (Allocation, error) {
 	if err != nil {
 		return Allocation{}, err
 	}
-	r := d.request()
+	var r Request
+	d.fill(&r)
 	b.object, b.tags = obj, b.tags|tagOwned
 	return a.allocateAndBind(&r, b, needs)
 }
@@ -101,7 +93,7 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 // allocateAndBind finds memory for a resource and binds it. If it fails, a resource that the
 // allocation was to own is destroyed. The caller has called enter.
 func (a *Allocator) allocateAndBind(r *Request, b *binding, needs driver.Requirements) (al Allocation, err error) {
-	b.prefersDedicated, b.requiresDedicated = needs.PrefersDedicated, needs.RequiresDedicated
+	b.size, b.prefersDedicated, b.requiresDedicated = needs.Size, needs.PrefersDedicated, needs.RequiresDedicated
 	r.Size, r.Alignment, r.TypeBits = needs.Size, max(r.Alignment, needs.Alignment), needs.TypeBits
 	if needs.TypeBits == 0 {
 		if err = noMemoryType(r.Name); b.tags&tagOwned != 0 {
@@ -140,8 +132,8 @@ func (a *Allocator) allocate(r *Request, b *binding) (Allocation, error) {
 	if a.modes.Load() != 0 || !r.inRange(a.opts.DedicatedAbove) || r.hasPolicy() {
 		return a.leaveFastPath(r, b)
 	}
-	route := &a.fastRoutes[r.Intent%intents][r.Kind%kinds]
-	if route.typeBit == 0 || r.TypeBits != 0 && r.TypeBits&route.typeBit == 0 || r.Size&route.sizeMask != 0 {
+	route := &a.fastRoutes[r.Intent][r.Kind]
+	if r.TypeBits != 0 && r.TypeBits&route.typeBit == 0 || r.Size&route.sizeMask != 0 {
 		return a.leaveFastPath(r, b)
 	}
 	align := max(r.Alignment, route.minAlign)
@@ -176,10 +168,13 @@ func (a *Allocator) allocate(r *Request, b *binding) (Allocation, error) {
 		return a.leaveFastPath(r, b)
 	}
 	p.counts.allocated(r.Size)
-	if r.Movable {
+	if t&tagMovable != 0 {
 		p.lists |= 1 << planListOf(t)
 	}
-	if p.changedLocked(); t&tagColumns != 0 {
+	if p.listed.Load() != p.lists {
+		p.changedLocked()
+	}
+	if t&tagColumns != 0 {
 		p.setColumnsLocked(got.Handle, r)
 	}
 	if b == nil {
@@ -208,11 +203,15 @@ func (r *Request) hasPolicy() bool {
 		r.ImageUsage&renderTargetUsages != 0
 }
 
-// initFastRoutes leaves the routes empty if there is a MinSize, which pads requests.
+// initFastRoutes admits no size to a route if it has no memory type, or if a MinSize pads requests.
 func (a *Allocator) initFastRoutes() {
 	for intent := range Intent(intents) {
 		types := a.rankings[intent].list()
-		for kind := Kind(0); kind < kinds && len(types) > 0 && a.opts.MinSize == 0; kind++ {
+		for kind := range Kind(kinds) {
+			if len(types) == 0 || a.opts.MinSize != 0 {
+				a.fastRoutes[intent][kind].sizeMask = math.MaxUint64
+				continue
+			}
 			c := a.classOf(&Request{Intent: intent, Kind: kind}, 0)
 			size, align := a.newDefaultPool(int(types[0]), c).rangeFor(&Request{Size: 1, Kind: kind})
 			a.fastRoutes[intent][kind] = fastRoute{
@@ -322,31 +321,4 @@ func (a *Allocator) allocateRun(out []Allocation, requests []Request) int {
 		out[i] = al
 	}
 	return len(requests)
-}
-
-// FreeAll frees every allocation that it can, and returns the errors of the rest.
-// A run that shares a pool takes its lock once.
-func (a *Allocator) FreeAll(allocations []Allocation) error {
-	var errs []error
-	var pages []*page
-	for i := 0; i < len(allocations); {
-		p := allocations[i].pool
-		if p == nil {
-			errs, i = append(errs, errNeverMade), i+1
-			continue
-		}
-		p.mu.Lock()
-		for ; i < len(allocations) && allocations[i].pool == p; i++ {
-			pg, err := p.freeLocked(allocations[i].handle, 0)
-			if pg != nil {
-				pages = append(pages, pg)
-			}
-			if err != nil {
-				errs = append(errs, err)
-			}
-		}
-		p.mu.Unlock()
-	}
-	releasePages(pages...)
-	return errors.Join(errs...)
 }

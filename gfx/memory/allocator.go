@@ -60,15 +60,15 @@ import (
 //	ranges, page    one range, and one page
 //	forwarding      how an allocation keeps its value in another pool
 //	debug, stats, allocation   looking at them
-//	pool            placing and freeing ranges in a pool
+//	free, pool      freeing and placing ranges in a pool
 //	route, fallback the general path: choosing a pool, and what to try when it is full
-//	allocate        the fast path, and the calls that allocate and free
+//	allocate        the fast path, and the calls that allocate
 //	alias, lifetimes, custompool, plan, planner, evacuation   the rest of the API
 //	residency, migration   what is in video memory, and moves between heaps
 //	lifecycle, managed   New, NextFrame and Close, and what package gfx uses
 //
 // Creating a buffer goes createBuffer, newBuffer, allocateAndBind, allocate, and freeing it
-// goes Pool.free, destroyObjectsLocked.
+// goes Pool.free, eraseLocked.
 
 // Allocator hands out the memory of one device. Make one with [New]. It is safe
 // for concurrent use.
@@ -212,7 +212,7 @@ func (p *Pool) decideMapping(rule mappingRule) bool {
 
 // fastRoute leads from an intent and a kind to their first default pools.
 type fastRoute struct {
-	typeBit uint32 // of their memory type, or zero if there is none
+	typeBit uint32 // of their memory type
 	class   class  // but for the flags, shard and priority of the request
 	pools   *[classes]atomic.Pointer[Pool]
 	// A range is aligned to at least minAlign, and its size must have no bit of sizeMask.
@@ -336,14 +336,9 @@ const (
 	workLists       = iota
 )
 
-// changedLocked must follow every allocation and free.
+// changedLocked must follow every allocation and free. It has nothing to do if listed equals
+// lists, which the fast paths check first.
 func (p *Pool) changedLocked() {
-	if p.listed.Load() != p.lists {
-		p.enlistAllLocked()
-	}
-}
-
-func (p *Pool) enlistAllLocked() {
 	for list := range workList(workLists) {
 		if p.lists>>list&1 != 0 {
 			p.enlist(list)

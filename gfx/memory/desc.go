@@ -152,25 +152,22 @@ func (d *BufferDesc) fill(r *Request) {
 	}
 }
 
-func (d *ImageDesc) request() Request {
-	r := Request{Name: d.Name, Kind: KindImage, Intent: d.Intent, Movable: d.Movable, ImageUsage: d.Usage, Policy: d.Policy}
+func (d *ImageDesc) fill(r *Request) {
+	r.Name, r.Kind, r.Intent, r.Movable, r.ImageUsage, r.Policy = d.Name, KindImage, d.Intent, d.Movable, d.Usage, d.Policy
 	if d.Tiling == vk.ImageTilingLinear {
 		r.Kind = KindLinearImage
 	}
 	if d.Flags&vk.ImageCreateProtected != 0 {
 		r.Required |= vk.MemoryPropertyProtected
 	}
-	return r
 }
 
 // info fills in the defaults. It checks nothing.
-func (d *ImageDesc) info() driver.ImageInfo {
-	info := driver.ImageInfo{
-		Type: vk.ImageType2D, Format: d.Format, Tiling: d.Tiling, Usage: d.Usage, Flags: d.Flags,
-		Extent: vk.Extent{Width: d.Width, Height: max(d.Height, 1), Depth: max(d.Depth, 1)},
-		Levels: cmp.Or(d.Levels, 1), Layers: cmp.Or(d.Layers, 1), Samples: cmp.Or(d.Samples, 1),
-		Families: d.Families, Next: d.CreateNext,
-	}
+func (d *ImageDesc) info() (info driver.ImageInfo) {
+	info.Type, info.Format, info.Tiling, info.Usage, info.Flags = vk.ImageType2D, d.Format, d.Tiling, d.Usage, d.Flags
+	info.Extent = vk.Extent{Width: d.Width, Height: max(d.Height, 1), Depth: max(d.Depth, 1)}
+	info.Levels, info.Layers, info.Samples = max(d.Levels, 1), max(d.Layers, 1), max(d.Samples, 1)
+	info.Families, info.Next = d.Families, d.CreateNext
 	switch {
 	case d.Dimensions == 1:
 		info.Type = vk.ImageType1D

@@ -5,6 +5,7 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/driver"
 )
 
@@ -46,10 +47,11 @@ func (m managed) Allocate(r Request) (Allocation, Info, error) {
 	return al, info, err
 }
 
-func (m managed) CreateImage(d ImageDesc) (vk.Image, Allocation, error) {
+// CreateImage also returns the size of the memory.
+func (m managed) CreateImage(d ImageDesc) (vk.Image, Allocation, uint64, error) {
 	b := binding{tags: tagManaged}
 	al, err := m.a.createImage(&d, &b)
-	return vk.Image(b.object.handle), al, err
+	return vk.Image(b.object.handle), al, b.size, err
 }
 
 // ImageInfo fills in the defaults of a description.
@@ -62,6 +64,17 @@ func (managed) Free(al Allocation) error {
 		defer al.forget(at)
 	}
 	return at.pool.free(at.handle, tagManaged)
+}
+
+// FreeAll is Free for many.
+func (managed) FreeAll(list bulk.List[Allocation]) error {
+	all := list.All()
+	for i, al := range all {
+		if all[i] = al.current(); all[i] != al {
+			defer al.forget(all[i])
+		}
+	}
+	return freeAll(all, tagManaged)
 }
 
 // Flags returns the properties of an allocation's memory type.

@@ -35,6 +35,9 @@ func (t tag) align() uint64     { return 1 << (t & tagAlign) }
 func (t tag) kind() Kind        { return Kind(t >> tagKindShift & 3) }
 func (t tag) placeholder() bool { return t&(tagMoving|tagMovable) == tagMoving }
 
+// beingDestroyed returns the tag of a range while its resources are destroyed: a busy placeholder.
+func (t tag) beingDestroyed() tag { return t&^tagMovable | tagMoving | tagBusy }
+
 // canMove reports whether an allocation is movable, and neither pinned nor aliased.
 func (t tag) canMove() bool { return t&(tagMovable|tagPinned|tagAliased) == tagMovable }
 
@@ -57,31 +60,39 @@ type column[T comparable] []*[chunk]T
 
 const chunk = 256
 
+// find returns the place of a range's value, or nil if its chunk does not exist.
+func (c column[T]) find(h offset.Handle) *T {
+	if i := uint(h.Index()); i/chunk < uint(len(c)) && c[i/chunk] != nil {
+		return &c[i/chunk][i%chunk]
+	}
+	return nil
+}
+
 func (c column[T]) get(h offset.Handle) (value T) {
-	if i := h.Index(); i/chunk < len(c) && c[i/chunk] != nil {
-		value = c[i/chunk][i%chunk]
+	if at := c.find(h); at != nil {
+		value = *at
 	}
 	return value
 }
 
-func (c *column[T]) set(h offset.Handle, value T) {
-	var zero T
-	if value == zero {
-		c.clear(h)
-		return
+// take returns a value and clears it.
+func (c column[T]) take(h offset.Handle) (value T) {
+	if at := c.find(h); at != nil {
+		value, *at = *at, value
 	}
-	i := h.Index()
-	if i/chunk >= len(*c) || (*c)[i/chunk] == nil {
-		*c = append(*c, make(column[T], max(i/chunk+1-len(*c), 0))...)
-		(*c)[i/chunk] = new([chunk]T)
-	}
-	(*c)[i/chunk][i%chunk] = value
+	return value
 }
 
-func (c column[T]) clear(h offset.Handle) {
-	if i := h.Index(); i/chunk < len(c) && c[i/chunk] != nil {
-		var zero T
-		c[i/chunk][i%chunk] = zero
+func (c column[T]) clear(h offset.Handle) { c.take(h) }
+
+func (c *column[T]) set(h offset.Handle, value T) {
+	var zero T
+	if at := c.find(h); at != nil {
+		*at = value
+	} else if i := h.Index(); value != zero {
+		*c = append(*c, make(column[T], max(i/chunk+1-len(*c), 0))...)
+		(*c)[i/chunk] = new([chunk]T)
+		(*c)[i/chunk][i%chunk] = value
 	}
 }
 
@@ -193,7 +204,8 @@ type binding struct {
 	// ignoreRules keeps the library's own buffers away from the engine's rules.
 	ignoreRules bool
 
-	placed  bool // it has a range, even if the bind failed
+	size    uint64 // that the driver asks for
+	placed  bool   // it has a range, even if the bind failed
 	bindErr error
 	bytes   []byte
 }

@@ -95,7 +95,7 @@ func (p *Pool) ownedLocked(h offset.Handle, t tag) object {
 // sizeOfLocked returns the size that was asked for.
 func (p *Pool) sizeOfLocked(r offset.Range, t tag) uint64 {
 	if t&tagColumns != 0 {
-		return r.Size - uint64(p.padding.get(r.Handle))
+		r.Size -= uint64(p.padding.get(r.Handle))
 	}
 	return r.Size
 }
@@ -130,15 +130,6 @@ func (p *Pool) setColumnsLocked(h offset.Handle, r *Request) {
 	p.usages.set(h, uint32(r.BufferUsage)|uint32(r.ImageUsage))
 }
 
-func (p *Pool) clearColumnsLocked(h offset.Handle) {
-	p.names.clear(h)
-	p.userData.clear(h)
-	p.usages.clear(h)
-	p.padding.clear(h)
-	p.histories.clear(h)
-	p.lifetimes.clear(h)
-}
-
 // shrinkColumnsLocked gives back the Go memory of a burst of allocations. It waits until few
 // are left and many have been freed since the last time, which bounds its cost for each free.
 func (p *Pool) shrinkColumnsLocked() {
@@ -159,26 +150,6 @@ func (p *Pool) shrinkColumnsLocked() {
 	p.histories.shrink()
 	p.lifetimes.shrink()
 	p.objects.shrink()
-}
-
-// destroyObjectsLocked destroys the resources in a range, with the lock released. The caller
-// then frees the range, which is a placeholder meanwhile, so that no two resources overlap.
-func (p *Pool) destroyObjectsLocked(h offset.Handle, t tag) {
-	owned, aliases := p.ownedLocked(h, t), []object(nil)
-	p.objects.clear(h)
-	if t&tagAliased != 0 {
-		aliases = p.aliases[h.Index()]
-		delete(p.aliases, h.Index())
-	}
-	p.unlockForDriver(h, t&^tagMovable|tagMoving)
-	if t&tagOwned != 0 {
-		owned.destroy(p.a.device)
-	}
-	for _, alias := range aliases {
-		alias.destroy(p.a.device)
-	}
-	p.mu.Lock()
-	p.endDriverCallLocked()
 }
 
 // countsLocked returns the pool's counters. A Slots pool keeps some with its slots.

@@ -103,19 +103,13 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 		return Range{}, false
 	}
 	var i uint32
-	if fit == Tightest {
-		i = t.probe(size, mask, tightProbes)
-	} else if size >= largeRange {
-		i = t.probe(size, mask, largeProbes)
+	if fit != Tightest && size < largeRange {
+		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)%binSlots] // sureFit, inlined
 	}
-	if i == none {
-		i = t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)]
-	}
-	if i == none {
-		i = t.search(size, mask)
-	}
-	if i == none || !t.twoSpare() && !t.addSpares() {
-		return Range{}, false
+	if i == none || !t.twoSpare() {
+		if i = t.search(size, mask, fit); i == none {
+			return Range{}, false
+		}
 	}
 
 	// From here on, the steps of link and unlink are spelled out so that they inline.
@@ -147,16 +141,30 @@ func (t *TLSF) Place(size, align uint64, fit Fit, tag uint16) (Range, bool) {
 	return Range{Offset: start + pad, Size: size, Handle: h}, true
 }
 
-// search examines every free range that may serve. It remembers a failure, or a full
-// allocator with many near misses would examine them all for each request.
-func (t *TLSF) search(size, mask uint64) uint32 {
-	m := &t.misfit
-	if m.size != 0 && m.frees == t.frees() && size >= m.size && mask >= m.mask {
-		return none
+// sureFit returns a free range that fits whatever its alignment, or none.
+func (t *TLSF) sureFit(size, mask uint64) uint32 {
+	return t.bins.head[t.bins.next(binOf(min(size+mask-1, MaxSize))+1)%binSlots]
+}
+
+// search finds a free range for any request, and two spare nodes with which to split it.
+func (t *TLSF) search(size, mask uint64, fit Fit) (i uint32) {
+	if fit == Tightest {
+		i = t.probe(size, mask, tightProbes)
+	} else if size >= largeRange {
+		i = t.probe(size, mask, largeProbes)
 	}
-	i := t.probe(size, mask, len(t.nodes))
 	if i == none {
-		m.size, m.mask, m.frees = size, mask, t.frees()
+		i = t.sureFit(size, mask)
+	}
+	// The last resort examines every free range that may serve. A failure is remembered, or
+	// a full allocator with many near misses would examine them all for each request.
+	if m := &t.misfit; i == none && (m.size == 0 || m.frees != t.frees() || size < m.size || mask < m.mask) {
+		if i = t.probe(size, mask, len(t.nodes)); i == none {
+			m.size, m.mask, m.frees = size, mask, t.frees()
+		}
+	}
+	if i == none || !t.twoSpare() && !t.addSpares() {
+		return none
 	}
 	return i
 }
@@ -224,11 +232,15 @@ func (t *TLSF) find(h Handle) *node {
 }
 
 // Lookup implements [Allocator].
-func (t *TLSF) Lookup(h Handle) (Range, bool) {
-	if n := t.find(h); n != nil {
-		return n.asRange(), true
+func (t *TLSF) Lookup(h Handle) (r Range, ok bool) {
+	// This is find and asRange, spelled out so that it inlines.
+	if i := int(h & maxIndex); i < len(t.nodes) {
+		if n := &t.nodes[i]; n.handle() == h {
+			pad := n.word >> 16 & maxPad
+			return Range{n.start + pad, n.word>>24 - pad, h}, true
+		}
 	}
-	return Range{}, false
+	return r, false
 }
 
 // Tag returns the tag of a live range.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 )
 
 // Device is the part of Vulkan that the library uses. Methods follow Vulkan's
@@ -46,6 +47,9 @@ type Device interface {
 	ImageRequirements(image vk.Image) Requirements
 	BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64) error
 	DestroyImage(image vk.Image)
+
+	// DestroyAll is DestroyBuffer and DestroyImage for many.
+	DestroyAll(buffers, images bulk.List[uint64])
 
 	CreateImageView(info ViewInfo) (vk.ImageView, error)
 	DestroyImageView(view vk.ImageView)

@@ -22,6 +22,9 @@ func NeedsConversion(format vk.Format) bool {
 // format, or nothing. Drivers do not check these.
 func FormatRule(info *ImageInfo) string {
 	const firstPVRTC1, pvrtc1Mask = 1000054000, 0b101 // PVRTC1 and PVRTC2 take turns, in pairs.
+	if !ofExtension(uint32(info.Format)) && info.Flags&vk.ImageCreateBlockTexelViewCompatible == 0 {
+		return "" // the YCbCr and PVRTC formats all come from extensions
+	}
 	across, down := chromaDivisors(info.Format)
 	block, _ := info.Format.Block(vk.ImageAspectColor)
 	blockTexel, e := info.Flags&vk.ImageCreateBlockTexelViewCompatible != 0, info.Extent

@@ -12,7 +12,6 @@ func LayoutSuits(layout vk.ImageLayout, format vk.Format, usage vk.ImageUsage) b
 
 		zeroInitialized vk.ImageLayout = 1000620000 // an image can only start in it
 	)
-	depth, stencil := format.Aspects()&vk.ImageAspectDepth != 0, format.Aspects()&vk.ImageAspectStencil != 0
 	has := func(oneOf vk.ImageUsage) bool { return usage&oneOf != 0 }
 	switch layout {
 	case vk.ImageLayoutGeneral:
@@ -33,13 +32,13 @@ func LayoutSuits(layout vk.ImageLayout, format vk.Format, usage vk.ImageUsage) b
 		vk.ImageLayoutDepthReadOnlyStencilAttachment, vk.ImageLayoutDepthAttachmentStencilReadOnly:
 		return has(depthTarget)
 	case vk.ImageLayoutDepthAttachment:
-		return depth && has(depthTarget)
+		return format.Aspects()&vk.ImageAspectDepth != 0 && has(depthTarget)
 	case vk.ImageLayoutDepthReadOnly:
-		return depth && has(shaderRead|depthTarget)
+		return format.Aspects()&vk.ImageAspectDepth != 0 && has(shaderRead|depthTarget)
 	case vk.ImageLayoutStencilAttachment:
-		return stencil && has(depthTarget)
+		return format.Aspects()&vk.ImageAspectStencil != 0 && has(depthTarget)
 	case vk.ImageLayoutStencilReadOnly:
-		return stencil && has(shaderRead|depthTarget)
+		return format.Aspects()&vk.ImageAspectStencil != 0 && has(shaderRead|depthTarget)
 	case vk.ImageLayoutRenderingLocalRead:
 		return has(vk.ImageUsageStorage) || has(vk.ImageUsageInputAttachment) && has(anyTarget)
 	}

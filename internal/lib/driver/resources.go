@@ -2,6 +2,7 @@ package driver
 
 import (
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/vkapi"
 )
 
@@ -90,6 +91,11 @@ func (d *vulkan) BindImage(image vk.Image, memory vk.DeviceMemory, offset uint64
 }
 
 func (d *vulkan) DestroyImage(image vk.Image) { d.calls.DestroyImage(d.device, image) }
+
+func (d *vulkan) DestroyAll(buffers, images bulk.List[uint64]) {
+	d.calls.DestroyBuffers(d.device, &buffers)
+	d.calls.DestroyImages(d.device, &images)
+}
 
 func (d *vulkan) CreateImageView(info ViewInfo) (vk.ImageView, error) {
 	s := d.getScratch()

@@ -13,22 +13,22 @@ import (
 
 // Image is a resource that is a VkImage. Its exported methods accept nil.
 type Image struct {
-	r    Resource
-	desc memory.ImageDesc // as it was made
-	// pool is where its storage comes from, in place of the description's.
-	pool atomic.Pointer[memory.Pool]
+	r Resource
+	// With info, these tell how it was made.
+	policy        atomic.Pointer[memory.Policy] // nil if it is zero; Resize may give it another pool
+	initialLayout vk.ImageLayout
+	// creatingViews counts the driver calls that keep any of its storage from being deleted.
+	creatingViews atomic.Int32
 
-	// The rest is guarded by r.mu.
+	// The rest is guarded by r.mu, but for the fields of info that never change.
 	info driver.ImageInfo // with the extent and levels of the present storage
 	// layout is where the batches so far leave the image, and resting is where frames expect it.
 	// While a replacement waits, layout is that of the oldest storage.
 	layout, resting vk.ImageLayout
 	onTransferQueue bool // that queue owns it, in the transfer-destination layout
 	engineLayout    bool // the engine has called SetLayout
-	// creatingViews counts the driver calls that keep any of its storage from being deleted.
-	creatingViews atomic.Int32
-	filled        filledLevels
-	views         viewCache
+	filled          filledLevels
+	views           viewCache
 }
 
 const attachmentUsage = vk.ImageUsageColorAttachment | vk.ImageUsageDepthStencilAttachment | vk.ImageUsageTransientAttachment
@@ -80,13 +80,13 @@ func (m *Manager) WrapImage(handle vk.Image, d *memory.ImageDesc) (*Image, error
 const maxLayers = 1 << 16
 
 func (m *Manager) checkImage(d *memory.ImageDesc) error {
-	if err := cmp.Or(m.Timeline.Err(), m.checkFamilies(d.Name, d.Families)); err != nil {
+	if err := m.Timeline.Err(); err != nil {
 		return err
 	}
 	if d.Format.Aspects() == 0 || d.Tiling > vk.ImageTilingLinear {
 		return fault.Invalid("%s needs a Format that package vk knows, and a core Tiling: use package memory for others", fault.Label(d.Name, "image"))
 	}
-	return nil
+	return m.checkFamilies(d.Name, d.Families)
 }
 
 // addTransferUsage adds what uploads and moves need, and clears Movable if it cannot.
@@ -118,21 +118,19 @@ func (m *Manager) canCopySamples(d *memory.ImageDesc) bool {
 }
 
 func (m *Manager) createImage(d *memory.ImageDesc) (storage, error) {
-	handle, al, err := m.Managed.CreateImage(*d)
-	if err != nil {
-		return storage{}, err
-	}
-	info, err := al.Info() // fails only if the allocator was closed meanwhile
-	return storage{object: uint64(handle), allocation: al, size: info.Size}, err
+	handle, al, size, err := m.Managed.CreateImage(*d)
+	return storage{object: uint64(handle), allocation: al, size: size}, err
 }
 
 func (m *Manager) newImage(d *memory.ImageDesc, s storage) *Image {
-	img := &Image{desc: *d, layout: d.InitialLayout, resting: d.Layout}
-	img.desc.Families = slices.Clone(d.Families)
-	img.pool.Store(d.Pool)
-	img.info = m.Managed.ImageInfo(img.desc)
+	img := &Image{initialLayout: d.InitialLayout, layout: d.InitialLayout, resting: d.Layout}
+	if d.Policy != (memory.Policy{}) {
+		img.policy.Store(new(d.Policy))
+	}
+	img.info = m.Managed.ImageInfo(*d)
+	img.info.Families = slices.Clone(d.Families)
 	r := &img.r
-	r.m, r.name, r.image, r.storage = m, d.Name, img, s
+	r.m, r.name, r.intent, r.image, r.storage = m, d.Name, d.Intent, img, s
 	r.movable, r.mapped, r.protected = d.Movable, cpuAccess(d.Intent, &d.Policy), d.Flags&vk.ImageCreateProtected != 0
 	r.mainOnly = len(d.Families) > 1 || d.InitialLayout != vk.ImageLayoutUndefined
 	return img
@@ -153,20 +151,27 @@ func (img *Image) Desc() memory.ImageDesc {
 	}
 	img.r.mu.Lock()
 	defer img.r.mu.Unlock()
-	d, info := img.desc, &img.info
-	d.Pool = img.pool.Load()
-	d.Width, d.Height, d.Depth, d.Levels, d.Layers, d.Samples = info.Extent.Width, info.Extent.Height, info.Extent.Depth, info.Levels, info.Layers, info.Samples
-	d.Dimensions, d.Families, d.Layout = int(info.Type-vk.ImageType1D)+1, slices.Clone(d.Families), img.resting
+	d := img.descFor(img.mipsLocked())
+	d.Families, d.Layout, d.InitialLayout = slices.Clone(d.Families), img.resting, img.initialLayout
 	return d
 }
 
 // descFor describes new storage for the image.
 func (img *Image) descFor(mips mipChain) memory.ImageDesc {
-	d := img.desc
-	d.Pool = img.pool.Load()
-	d.Width, d.Height, d.Depth, d.Levels = mips.extent.Width, mips.extent.Height, mips.extent.Depth, mips.levels
-	d.Dimensions, d.InitialLayout = int(img.info.Type-vk.ImageType1D)+1, vk.ImageLayoutUndefined
-	return d
+	r, info := &img.r, &img.info
+	return memory.ImageDesc{
+		Name: r.name, Intent: r.intent, Movable: r.movable, Policy: img.policyOrZero(),
+		Width: mips.extent.Width, Height: mips.extent.Height, Depth: mips.extent.Depth, Levels: mips.levels,
+		Dimensions: int(info.Type-vk.ImageType1D) + 1, Layers: info.Layers, Samples: info.Samples,
+		Format: info.Format, Usage: info.Usage, Tiling: info.Tiling, Flags: info.Flags, Families: info.Families, CreateNext: info.Next,
+	}
+}
+
+func (img *Image) policyOrZero() memory.Policy {
+	if p := img.policy.Load(); p != nil {
+		return *p
+	}
+	return memory.Policy{}
 }
 
 // Resize gives the image new storage of another extent or with other levels. A nil pool
@@ -200,7 +205,7 @@ func (img *Image) Resize(pool *memory.Pool, extent vk.Extent, levels uint32) err
 		err = r.resize(next, mips)
 	}
 	if err == nil {
-		img.pool.Store(pool)
+		img.policy.Store(new(d.Policy))
 	}
 	return err
 }

@@ -52,7 +52,7 @@ func (img *Image) SetLayout(layout vk.ImageLayout) error {
 		return fault.New(fault.ErrBusy, "%s is being filled by an upload or a resize: set its layout once that is sent", r.Label())
 	}
 	if layout != vk.ImageLayoutUndefined {
-		if err := checkLayout(&img.desc, layout); err != nil {
+		if err := checkLayout(new(img.descFor(img.mipsLocked())), layout); err != nil {
 			return err
 		}
 		img.resting = layout

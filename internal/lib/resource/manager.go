@@ -28,6 +28,7 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/bump"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
@@ -44,12 +45,14 @@ type Allocator interface {
 
 	// CreateBuffer also returns the mapping, if any. The engine's rules skip internal buffers.
 	CreateBuffer(d memory.BufferDesc, internal bool) (vk.Buffer, memory.Allocation, []byte, error)
-	CreateImage(d memory.ImageDesc) (vk.Image, memory.Allocation, error)
+	// CreateImage also returns the size of the memory.
+	CreateImage(d memory.ImageDesc) (vk.Image, memory.Allocation, uint64, error)
 	// Allocate returns memory with no resource in it. The rules skip it too.
 	Allocate(r memory.Request) (memory.Allocation, memory.Info, error)
 	// ImageInfo fills in the defaults of a description.
 	ImageInfo(d memory.ImageDesc) driver.ImageInfo
 	Free(memory.Allocation) error
+	FreeAll(bulk.List[memory.Allocation]) error
 
 	Flags(memory.Allocation) vk.MemoryProperty
 	Heap(memory.Allocation) int

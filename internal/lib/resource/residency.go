@@ -57,7 +57,7 @@ func (r *Resource) placementLocked() (residency.Placement, bool) {
 func (r *Resource) requestLocked() memory.Request {
 	q := memory.Request{Name: r.name, Movable: r.movable, BufferUsage: r.usage}
 	if img := r.image; img != nil {
-		q.ImageUsage, q.Policy = img.desc.Usage, img.desc.Policy
+		q.ImageUsage, q.Policy = img.info.Usage, img.policyOrZero()
 	} else if r.rare != nil && r.rare.desc != nil {
 		q.Policy = r.rare.desc.Policy
 	}

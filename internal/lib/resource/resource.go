@@ -6,6 +6,7 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/residency"
 	"example.com/vkframe/internal/lib/stack"
@@ -239,20 +240,49 @@ func (r *Resource) retireLocked() timeline.SyncPoint {
 type deleter Resource
 
 func (d *deleter) Delete() error {
+	al, err := d.takeMemory()
+	if al == (memory.Allocation{}) {
+		return err
+	}
+	return d.m.Managed.Free(al)
+}
+
+func (d *deleter) DeleteAll(list bulk.List[timeline.BulkDeleter]) error {
+	var frees bulk.List[memory.Allocation]
+	for _, each := range list.All() {
+		al, err := each.(*deleter).takeMemory()
+		if d.m.Timeline.Report(err); al != (memory.Allocation{}) {
+			frees.Add(al)
+		}
+	}
+	return d.m.Managed.FreeAll(frees)
+}
+
+// takeMemory deletes all of a resource but its allocation, which it returns for the caller to
+// free. There is none if the engine owns the object, or if the deletion has to wait after all.
+func (d *deleter) takeMemory() (memory.Allocation, error) {
 	r := (*Resource)(d)
 	r.mu.Lock()
 	// The dirty list may have put it in a batch since its release.
 	after := timeline.SyncPoint{Batch: r.lastBatch.Load()}
 	if !r.m.Timeline.Reached(after) {
 		r.mu.Unlock()
-		return r.m.Timeline.Retire(d, after, r.size)
+		return memory.Allocation{}, r.m.Timeline.Retire(d, after, r.size)
 	}
 	r.dropDirtyLocked()
-	last := r.takeStorageLocked()
-	if r.mu.Unlock(); r.item != nil {
-		defer r.m.residency.Freed(r.item)
+	al := r.allocation
+	if img := r.image; img == nil || img.views == nil && img.creatingViews.Load() == 0 {
+		r.mu.Unlock()
+	} else {
+		last := r.takeStorageLocked()
+		if r.mu.Unlock(); !last.destroyViews() {
+			al = memory.Allocation{}
+		}
 	}
-	return last.Delete()
+	if r.item != nil {
+		r.m.residency.Freed(r.item)
+	}
+	return al, nil
 }
 
 // markDirtyLocked has the next batch bring the resource up to date.

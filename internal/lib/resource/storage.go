@@ -36,17 +36,25 @@ type oldStorage struct {
 
 // Delete implements [timeline.Deleter].
 func (s *oldStorage) Delete() error {
-	if s.image != nil && s.image.creatingViews.Load() > 0 {
-		new(*s).retire()
+	if !s.destroyViews() {
 		return nil
 	}
-	s.views.destroy(s.m.Timeline.Device)
 	if s.plan != nil {
 		s.m.Managed.EndMove(s.plan, s.move)
 	} else if s.allocation != (memory.Allocation{}) {
 		return s.m.Managed.Free(s.allocation)
 	}
 	return nil
+}
+
+// destroyViews reports false, and retires the storage again, while a view of it may be being created.
+func (s *oldStorage) destroyViews() bool {
+	if s.image != nil && s.image.creatingViews.Load() > 0 {
+		new(*s).retire()
+		return false
+	}
+	s.views.destroy(s.m.Timeline.Device)
+	return true
 }
 
 // retire deletes the storage once the work that has begun is complete.
@@ -143,7 +151,7 @@ func (r *Resource) checkResizeLocked() error {
 	switch {
 	case r.wrapped:
 		return fault.Invalid("%s is the engine's own, and cannot be resized", r.Label())
-	case r.protected || r.rare != nil && r.rare.desc != nil && r.rare.desc.AllocateNext != nil || r.image != nil && r.image.desc.AllocateNext != nil:
+	case r.protected || r.rare != nil && r.rare.desc != nil && r.rare.desc.AllocateNext != nil || r.image != nil && r.image.policyOrZero().AllocateNext != nil:
 		return fault.Invalid("%s is protected or has a pNext chain for its memory, and cannot be resized", r.Label())
 	case r.m.Managed.Aliased(r.allocation):
 		return fault.New(fault.ErrBusy, "other resources alias %s: destroy them before resizing it", r.Label())

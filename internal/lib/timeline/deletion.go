@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/fifo"
 )
 
@@ -11,6 +12,13 @@ import (
 type Deleter interface {
 	// Delete is called once, with no lock held.
 	Delete() error
+}
+
+// BulkDeleter is the one kind of Deleter that a frame may release by the thousand.
+type BulkDeleter interface {
+	Deleter
+	// DeleteAll stands for Delete on each of a list, of which the receiver is the first.
+	DeleteAll(bulk.List[BulkDeleter]) error
 }
 
 // deletionQueue is guarded by Timeline.mu.
@@ -85,22 +93,49 @@ func (t *Timeline) CollectObjects() {
 	}
 }
 
-// collect leaves alone what is added meanwhile, so a callback can defer itself. It takes one
-// entry at a time, so a panic loses no other.
+// collect leaves alone what is added meanwhile, so a callback can defer itself. It takes out only
+// what one call deletes, so a panic loses no other entry.
 func (t *Timeline) collect(from *fifo.Queue[deletion]) {
 	if t.queued.Load() == 0 {
 		return
 	}
 	t.mu.Lock()
-	for n := from.Len(); n > 0 && from.Len() > 0 && t.Reached(from.At(0).after); n-- {
-		d := from.Pop()
-		t.queued.Add(-1)
-		t.bytes -= d.bytes
-		t.mu.Unlock()
-		t.Report(d.Delete())
+	for n := from.Len(); n > 0 && t.dueLocked(from); {
+		list := t.popBulkLocked(from)
+		if all := list.All(); len(all) > 0 {
+			n -= len(all)
+			t.queued.Add(-int64(len(all)))
+			t.mu.Unlock()
+			t.Report(all[0].DeleteAll(list))
+		} else {
+			d := from.Pop()
+			n, t.bytes = n-1, t.bytes-d.bytes
+			t.queued.Add(-1)
+			t.mu.Unlock()
+			t.Report(d.Delete())
+		}
 		t.mu.Lock()
 	}
 	t.mu.Unlock()
+}
+
+func (t *Timeline) dueLocked(in *fifo.Queue[deletion]) bool {
+	return in.Len() > 0 && t.Reached(in.At(0).after)
+}
+
+// popBulkLocked takes the bulk deleters that are due. It stops after a few MiB, since a goroutine
+// that is short of memory can no longer collect them.
+func (t *Timeline) popBulkLocked(from *fifo.Queue[deletion]) (list bulk.List[BulkDeleter]) {
+	const mostBytes = 4 << 20
+	for before := t.bytes; !list.Full() && before-t.bytes < mostBytes && t.dueLocked(from); from.Drop() {
+		d, ok := from.At(0).Deleter.(BulkDeleter)
+		if !ok {
+			break
+		}
+		list.Add(d)
+		t.bytes -= from.At(0).bytes
+	}
+	return list
 }
 
 // Retiring counts what is in the deletion queue.

@@ -1,5 +1,5 @@
-// The C side of Calls.NewBuffer and NewImage. It declares the little that it needs of
-// Vulkan so that building takes no Vulkan headers; a test holds it against them.
+// The C side of Calls.NewBuffer, NewImage and DestroyAll. It declares the little that it
+// needs of Vulkan so that building takes no Vulkan headers; a test holds it against them.
 
 #include <stdint.h>
 
@@ -96,4 +96,16 @@ static inline Created vkapi_new_buffer(uintptr_t create, uintptr_t getRequiremen
 static inline Created vkapi_new_image(uintptr_t create, uintptr_t getRequirements, uintptr_t device, ImageCreateInfo info) {
 	ImageMemoryRequirementsInfo2 query = {.sType = StructureTypeImageMemoryRequirementsInfo2};
 	return vkapi_create(create, getRequirements, device, &info, &query, &query.image);
+}
+
+typedef struct {
+	uint64_t count, list[32];
+} Handles;
+
+static inline void vkapi_destroy_all(uintptr_t destroy, uintptr_t device, Handles handles) {
+	typedef void (*Destroy)(uintptr_t, uint64_t, const void *);
+
+	for (uint64_t i = 0; i < handles.count; i++) {
+		((Destroy)destroy)(device, handles.list[i], 0);
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"unsafe"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 )
 
 // NewBuffer creates a buffer and asks what it needs. It works on a copy of info,
@@ -56,4 +57,25 @@ func requirementsOf(made *C.Created) Requirements {
 		Size: uint64(made.size), Alignment: uint64(made.alignment), TypeBits: uint32(made.typeBits),
 		Dedication: Dedication{made.prefersDedicated != 0, made.requiresDedicated != 0},
 	}
+}
+
+// DestroyBuffers destroys them all in one trip into C.
+func (c *Calls) DestroyBuffers(device vk.Device, buffers *bulk.List[uint64]) {
+	destroyAll(c.procs[vkDestroyBuffer], device, buffers)
+}
+
+// DestroyImages is DestroyBuffers for images.
+func (c *Calls) DestroyImages(device vk.Device, images *bulk.List[uint64]) {
+	destroyAll(c.procs[vkDestroyImage], device, images)
+}
+
+func destroyAll(proc uintptr, device vk.Device, handles *bulk.List[uint64]) {
+	if len(handles.All()) == 0 {
+		return
+	}
+	var list [bulk.Size]C.uint64_t
+	for i, handle := range handles.All() {
+		list[i] = C.uint64_t(handle)
+	}
+	C.vkapi_destroy_all(C.uintptr_t(proc), C.uintptr_t(device), C.Handles{count: C.uint64_t(len(handles.All())), list: list})
 }

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/bulk"
 )
 
 type createScratch struct {
@@ -41,4 +42,18 @@ func (c *Calls) NewImage(device vk.Device, info *ImageCreateInfo) (image vk.Imag
 	s.imageInfo = ImageCreateInfo{}
 	createScratches.Put(s)
 	return image, needs, result
+}
+
+// DestroyBuffers destroys them one by one.
+func (c *Calls) DestroyBuffers(device vk.Device, buffers *bulk.List[uint64]) {
+	for _, handle := range buffers.All() {
+		c.DestroyBuffer(device, vk.Buffer(handle))
+	}
+}
+
+// DestroyImages is DestroyBuffers for images.
+func (c *Calls) DestroyImages(device vk.Device, images *bulk.List[uint64]) {
+	for _, handle := range images.All() {
+		c.DestroyImage(device, vk.Image(handle))
+	}
 }

@@ -12,6 +12,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/staging"
+	"example.com/vkframe/gfx/vk"
 )
 
 // bothWays is bubble with a QueueLock and without.
@@ -112,6 +113,62 @@ func TestUrgentUploadsAlwaysReachTheNextFrame(t *testing.T) {
 			r.LessOrEqual(r.stats().PeakReserved, pool.Cap)
 		})
 	}
+}
+
+func TestAnUrgentUploadOvertakesASourceThatIsBeingRead(t *testing.T) {
+	const size = 128 * 64 * 4 // half of the target, in several pieces
+	data := noise(size, 1)
+	// slow gives a piece each time that it is let.
+	slow := func(gate chan struct{}) gfx.Source {
+		return staging.Fill(size, func(piece []byte, at uint64) error { <-gate; copy(piece, data[at:]); return nil })
+	}
+	t.Run("to a buffer", func(t *testing.T) {
+		bothWays(t, tiny, func(r *rig) {
+			b, gate := r.buffer(5*size), make(chan struct{})
+			ended := r.load(r.ctx, gfx.BufferUpload{To: b, Offset: 4 * size, From: slow(gate)})
+			for n := range uint64(3) {
+				synctest.Wait()
+				f, want := r.begin(), noise(4*size, n) // which is more than the pool holds
+				r.upload(b, 0, want, staging.Background)
+				r.upload(b, 0, want[:kib], staging.Urgent)
+				gate <- struct{}{}
+				synctest.Wait()
+				r.submit(f)
+				r.True(r.arrived(b, want))
+				r.holds(b, want)
+			}
+			close(gate)
+			r.NoError(<-ended)
+			r.same(data, r.fetch(r.ReadBuffer(b, 4*size, size)), "the stream")
+		})
+	})
+	t.Run("to an atlas", func(t *testing.T) {
+		bothWays(t, tiny, func(r *rig) {
+			img, gate, ended := r.image(square(128, 1)), make(chan struct{}), make(chan error)
+			top := gfx.Region{Extent: vk.Extent{Height: 64}}
+			bottom := gfx.Region{Offset: vk.Offset{Y: 64}}
+			go func() {
+				_, err := r.UploadImage(gfx.ImageUpload{To: img, Region: bottom, From: slow(gate)})
+				ended <- err
+			}()
+			gate <- struct{}{}
+			synctest.Wait()
+			f := r.begin()
+			r.uploadImage(gfx.ImageUpload{To: img, Region: top, From: gfx.Bytes(noise(size, 2)), Priority: staging.Urgent})
+			overlapping := r.uploadImage(gfx.ImageUpload{To: img, Region: cellOf(3, 2, 64), From: gfx.Bytes(make([]byte, size/2)), Priority: staging.Urgent})
+			r.False(f.Sees(overlapping))
+			r.submit(f)
+			r.gpu.CompleteAll()
+			r.same(noise(size, 2), r.gpu.ReadImage(img.Handle(), vk.ImageAspectColor, 0, 0)[:size], "the top")
+			close(gate)
+			r.NoError(<-ended)
+			want := bytes.Clone(data)
+			for row := range 64 {
+				clear(want[row*512+256:][:256])
+			}
+			r.same(want, r.fetch(r.ReadImage(img, bottom)), "the bottom")
+		})
+	})
 }
 
 func TestAFrameSaysWhetherItSeesAnUploadAndCanBeMadeTo(t *testing.T) {

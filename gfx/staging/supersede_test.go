@@ -40,6 +40,47 @@ func TestReplacingATargetWhileMinimisedHoldsLittle(t *testing.T) {
 					return r.fetch(r.ReadImage(img, gfx.Region{}))
 				}
 		},
+		"with mips and without, in turn": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
+			img, mips := r.image(square(64, 3)), false
+			return func(data []byte) gfx.Ticket {
+					mips = !mips
+					return r.uploadImage(gfx.ImageUpload{To: img, Region: gfx.Region{Levels: 1}, From: gfx.Bytes(data), GenerateMips: mips})
+				}, func() []byte {
+					return r.fetch(r.ReadImage(img, gfx.Region{Levels: 1}))
+				}
+		},
+		"layers, each with its mips": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
+			img := r.image(gfx.ImageDesc{Format: rgba, Width: 16, Height: 16, Levels: 3, Layers: 16})
+			return func(data []byte) (last gfx.Ticket) {
+					for i := range uint32(16) {
+						last = r.uploadImage(gfx.ImageUpload{To: img, Region: gfx.Region{Layer: i, Layers: 1}, From: gfx.Bytes(data[i*kib:][:kib]), GenerateMips: true})
+					}
+					return last
+				}, func() []byte {
+					return r.fetch(r.ReadImage(img, gfx.Region{Levels: 1}))
+				}
+		},
+		"a buffer that keeps shrinking": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
+			b := r.buffer(size + 300)
+			return func(data []byte) gfx.Ticket {
+					r.NoError(b.Resize(b.Size() - 1))
+					return r.upload(b, 0, append(data, make([]byte, b.Size()-size)...), staging.Normal)
+				}, func() []byte {
+					return r.fetch(r.ReadBuffer(b, 0, vk.WholeSize))
+				}
+		},
+		"a part of each range, then the range": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
+			b, random := r.buffer(size), rand.New(rand.NewPCG(1, 1))
+			return func(data []byte) (last gfx.Ticket) {
+					for at := uint64(0); at < size; at += kib {
+						r.upload(b, at+random.Uint64N(256), data[:256+random.IntN(64)], staging.Normal)
+						last = r.upload(b, at, data[at:][:kib], staging.Normal)
+					}
+					return last
+				}, func() []byte {
+					return r.fetch(r.ReadBuffer(b, 0, vk.WholeSize))
+				}
+		},
 		"parts, then the whole": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
 			b, random := r.buffer(size), rand.New(rand.NewPCG(1, 1))
 			return func(data []byte) gfx.Ticket {
@@ -163,6 +204,38 @@ func TestDroppingCoveredUploadsLosesNothing(t *testing.T) {
 			}
 			r.holds(b, want)
 			r.drained()
+		})
+	}
+}
+
+// Mips are made from what earlier uploads wrote. An image whose uploads are sent one by one
+// shows what they must be.
+func TestDroppingCoveredUploadsChangesNoMips(t *testing.T) {
+	for seed := range uint64(60) {
+		bubble(t, gfxtest.OnWait, tiny, func(r *rig) {
+			desc, random := gfx.ImageDesc{Format: rgba, Width: 16, Height: 16, Levels: 3, Layers: 2}, rand.New(rand.NewPCG(seed, 0))
+			uploads := []gfx.ImageUpload{{From: gfx.Bytes(noise(2*4*(256+64+16), seed))}}
+			for range 60 {
+				level, layer := random.Uint32N(4)/3, random.Uint32N(2)
+				side, layers := int(16>>level>>random.Uint32N(2)), 1+random.Uint32N(2-layer)
+				region := cellOf(random.IntN(int(16>>level/uint32(side))), 2, uint32(side))
+				region.Level, region.Layer, region.Layers = level, layer, layers
+				data := noise(4*side*side*int(layers), random.Uint64())
+				uploads = append(uploads, gfx.ImageUpload{Region: region, From: gfx.Bytes(data), GenerateMips: random.Uint64N(10) <= seed%8})
+			}
+			oneByOne, together := r.image(desc), r.image(desc)
+			for _, u := range uploads {
+				u.To = oneByOne
+				r.NoError(r.uploadImage(u).Wait(r.ctx))
+			}
+			sent := r.stats().Uploaded
+			for _, u := range uploads {
+				u.To = together
+				r.uploadImage(u)
+				r.NoError(r.Collect())
+			}
+			r.same(r.fetch(r.ReadImage(oneByOne, gfx.Region{})), r.fetch(r.ReadImage(together, gfx.Region{})), "the image")
+			r.Less(r.stats().Uploaded, 2*sent, "some were dropped")
 		})
 	}
 }

@@ -56,10 +56,15 @@ type rare struct {
 
 	replacements []replacement // whose copies are in no batch yet, oldest first
 	resizes      uint32
-	// sizes has the result of each resize, back to the oldest queued transfer.
-	sizes []uint64
+	// sizes has each resize that no later one has gone below, back to the oldest queued transfer.
+	sizes []resizedTo
 	// The first copying bytes are being copied, by batch copiedBy if that is not zero.
 	copying, copiedBy uint64
+}
+
+type resizedTo struct {
+	resize uint32 // its number
+	size   uint64
 }
 
 func (r *Resource) rareLocked() *rare {

@@ -130,10 +130,11 @@ func (r *Resource) resize(next storage, mips mipChain) error {
 	if err == nil {
 		if err = r.checkResizeLocked(); err == nil {
 			x := r.rareLocked()
-			if x.resizes++; r.holds == 0 {
-				x.sizes = x.sizes[:0]
+			for n := len(x.sizes); n > 0 && (r.holds == 0 || x.sizes[n-1].size >= next.size); n-- {
+				x.sizes = x.sizes[:n-1]
 			}
-			x.sizes = append(x.sizes, next.size)
+			x.resizes++
+			x.sizes = append(x.sizes, resizedTo{x.resizes, next.size})
 			r.replaceLocked(next, mips)
 			_ = next.allocation.SetPinned(x.pins > 0) // fails only after Close
 		}

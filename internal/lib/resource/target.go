@@ -150,13 +150,15 @@ func (m *Manager) NextAbandoned() (_ Key, ok bool) {
 // was taken. Growing again does not bring the rest back.
 func (t *Target) keptLocked() uint64 {
 	if x := t.rare; x != nil && x.resizes != t.resizes {
-		return min(t.Size, slices.Min(x.sizes[max(len(x.sizes)-int(x.resizes-t.resizes), 0):]))
+		next, _ := slices.BinarySearchFunc(x.sizes, t.resizes+1, func(s resizedTo, resize uint32) int { return int(int32(s.resize - resize)) })
+		return min(t.Size, x.sizes[next].size)
 	}
 	return t.Size
 }
 
-// SameStorage reports whether no resize came between two targets of one resource.
-func (t *Target) SameStorage(other *Target) bool { return t.resizes == other.resizes }
+// ResizedSince reports whether t was taken after a resize, and another target of the resource
+// before it.
+func (t *Target) ResizedSince(other *Target) bool { return int32(t.resizes-other.resizes) > 0 }
 
 // CheckCopy returns an error unless the main queue can copy any box of an aspect to or from
 // a buffer.

@@ -95,6 +95,19 @@ func (q *targetQueue) priority() Priority {
 	return p
 }
 
+func (q *targetQueue) unlink(j *job) {
+	if j.prev != nil {
+		j.prev.next = j.next
+	} else {
+		q.first = j.next
+	}
+	if j.next != nil {
+		j.next.prev = j.prev
+	} else {
+		q.last = j.prev
+	}
+}
+
 // queueOfLocked returns a target's queue, or nil. Uploads come in runs, which skip the map.
 func (s *Stager) queueOfLocked(key resource.Key) *targetQueue {
 	if q := s.recent; q == nil || q.last == nil || q.last.target.Key != key {
@@ -144,7 +157,9 @@ func (s *Stager) requeueLocked(q *targetQueue) {
 	for q.unstaged != nil && q.unstaged.allStaged() {
 		q.unstaged = q.unstaged.next
 	}
-	s.scheduler.update(q)
+	if s.scheduler.update(q); q.rank == readingSource && q.priority() == Urgent {
+		s.overtakeLocked(q)
+	}
 }
 
 // raiseLocked makes a job that is queued at least so urgent.
@@ -167,16 +182,7 @@ func (s *Stager) dequeueLocked(j *job) {
 			s.stats.Spilled -= p.Size
 		}
 	}
-	if j.prev != nil {
-		j.prev.next = j.next
-	} else {
-		q.first = j.next
-	}
-	if j.next != nil {
-		j.next.prev = j.prev
-	} else {
-		q.last = j.prev
-	}
+	q.unlink(j)
 	if q.unstaged == j {
 		q.unstaged = j.next
 	}

@@ -94,6 +94,7 @@ func (s *Stager) read(t *resource.Target, shape *shape) (_ *Readback, err error)
 	}
 	s.stats.ReadBack += j.remaining
 	j.readback, r.ticket, s.readbacks[r] = r, Ticket{j, j.serial, s}, struct{}{}
+	j.area = shape.area
 	j.endRead()
 	s.requeueLocked(j.queue)
 	return r, nil

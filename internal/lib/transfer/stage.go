@@ -38,8 +38,8 @@ func (s *Stager) stage(ctx context.Context, t *resource.Target, u *upload) (Tick
 	if err != nil {
 		return Ticket{}, err
 	}
-	s.requeueLocked(j.queue)
 	j.area, j.mips, j.multiple = u.shape.area, u.mips, u.shape.alignment()
+	s.requeueLocked(j.queue)
 	if u.source.kind == fromBorrowed {
 		j.borrowed = u.source.bytes
 	}
@@ -121,6 +121,9 @@ func (s *Stager) stagePieceLocked(ctx context.Context, j *job, from *sourceReade
 	}
 	if j.pieces.Push(*p); last {
 		j.endRead()
+	}
+	if p.staged.chunk != nil && j.queue.unstaged != j {
+		s.moveToFrontLocked(j) // it was overtaken, by jobs that may need the room it holds
 	}
 	s.requeueLocked(j.queue)
 	s.wakeLocked()

@@ -3,8 +3,9 @@
 //
 // A job is one upload or readback, cut into pieces of one copy command each. A piece is staged
 // in the stagingHeap, or spilled to the Go heap if that is full. The jobs of one target wait in a
-// targetQueue, in the order of their calls, and the scheduler orders the targets. A job leaves its
-// queue when its last piece is in a batch, and finishes when that batch is complete.
+// targetQueue, in the order of their calls (but see overtake.go), and the scheduler orders the
+// targets. A job leaves its queue when its last piece is in a batch, and finishes when that batch
+// is complete.
 //
 // These always hold:
 //

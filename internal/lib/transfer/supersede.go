@@ -18,14 +18,15 @@ const jobCost = 512
 
 // covers reports whether a later upload to the same target overwrites all that j does.
 func (later *job) covers(j *job) bool {
-	return later.read && j.read && !j.started && later.readback == nil && j.readback == nil && later.mips == j.mips &&
-		later.target.SameStorage(&j.target) && later.area.contains(&j.area)
+	return later.read && j.read && !j.started && later.readback == nil && j.readback == nil &&
+		(later.mips == j.mips || !j.mips.wanted) && !j.target.ResizedSince(&later.target) && later.area.contains(&j.area, later.target.Size)
 }
 
-func (a *area) contains(b *area) bool {
+// contains ignores the bytes of b beyond a buffer's size, which a resize has cut off.
+func (a *area) contains(b *area, bufferSize uint64) bool {
 	within := func(at, size, outerAt, outerSize uint32) bool { return at >= outerAt && at+size <= outerAt+outerSize }
 	if a.levels == 0 {
-		return b.at >= a.at && b.at+b.length <= a.at+a.length
+		return b.at >= a.at && min(b.at+b.length, bufferSize) <= a.at+a.length
 	}
 	if a.aspect != b.aspect || !within(b.level, b.levels, a.level, a.levels) || !within(b.layer, b.layers, a.layer, a.layers) {
 		return false
@@ -79,14 +80,13 @@ func (s *Stager) sweepLocked(q *targetQueue) {
 		return
 	}
 	var later laterUploads
-	for j, keep := q.last, max(q.protected, s.protected, q.first.serial); j.serial > keep; {
+	for j, keep := q.last, max(q.protected, s.protected, q.first.serial); j != q.first && j.serial > keep; {
 		prev := j.prev
-		if j.readback != nil || j.next != nil && j.mips != j.next.mips {
-			later.reset()
-		}
-		if c, twice := later.covering(j); twice && s.canReplaceLocked(c, j) {
+		if j.readback != nil || !j.read { // no upload may come to wait for a source that it was ahead of
+			later = laterUploads{}
+		} else if c, twice := later.covering(j); twice && s.canReplaceLocked(c, j) {
 			s.supersedeLocked(j, c)
-		} else if j.read && j.readback == nil {
+		} else {
 			later.add(j, c != nil)
 		}
 		j = prev
@@ -94,11 +94,12 @@ func (s *Stager) sweepLocked(q *targetQueue) {
 	q.costAfterSweep = q.cost
 }
 
-// laterUploads is what a sweep has passed, from the newest job back. It finds a job that has the
-// same area, or is among the largest.
+// laterUploads is what a sweep has kept, from the newest job back.
 type laterUploads struct {
-	byArea  map[area]laterUpload
+	all     []laterUpload // the nearest is last
+	byPlace map[place]laterUpload
 	largest []laterUpload
+	mips    map[uint32]mipRun // by layer
 }
 
 type laterUpload struct {
@@ -106,29 +107,68 @@ type laterUpload struct {
 	covered bool // by one that is later still
 }
 
-func (l *laterUploads) reset() { l.byArea, l.largest = nil, l.largest[:0] }
+type place struct {
+	area
+	mips bool
+}
 
-// covering returns a job that covers j, and whether that is covered in its turn.
+// mipRun is the nearest jobs that generate a layer's mips in the same way. They read what earlier
+// jobs wrote, so a job beyond one of them covers those only if it generates the mips again.
+type mipRun struct {
+	mipGeneration
+	first, last uint64 // serials
+}
+
+// covering returns a job that covers j, and whether another does too. It tries the one in the
+// same place, the largest, and as many of the nearest as j's bytes pay for.
 func (l *laterUploads) covering(j *job) (found *job, twice bool) {
-	if c := l.byArea[j.area]; c.job != nil && c.covers(j) {
-		found, twice = c.job, c.covered
-	}
-	for _, c := range l.largest {
-		if !twice && c.covers(j) {
-			found, twice = c.job, c.covered || found != nil && found != c.job
+	const bytesPerTry = 128
+	same := [...]laterUpload{l.byPlace[place{j.area, j.mips.wanted}]}
+	nearest := l.all[len(l.all)-int(min(j.remaining/bytesPerTry, uint64(len(l.all)))):]
+	for _, some := range [...][]laterUpload{same[:], l.largest, nearest} {
+		for _, c := range slices.Backward(some) {
+			switch {
+			case c.job == nil || c.job == found || !c.covers(j) || l.readBefore(j, c.job):
+			case c.covered || found != nil && c.serial < found.serial:
+				return c.job, true
+			case found != nil:
+				return found, true
+			default:
+				found = c.job
+			}
 		}
 	}
-	return found, twice
+	return found, false
+}
+
+// readBefore reports whether mips would be made from j's data, and outlast a later job.
+func (l *laterUploads) readBefore(j, later *job) bool {
+	for i := range j.area.layers {
+		run, ok := l.mips[j.area.layer+i]
+		if ok && later.serial > run.first && (later.mips != run.mipGeneration || later.serial > run.last) {
+			return true
+		}
+	}
+	return false
 }
 
 func (l *laterUploads) add(j *job, covered bool) {
 	const most = 8
-	if l.byArea == nil {
-		l.byArea = map[area]laterUpload{}
+	if l.byPlace == nil {
+		l.byPlace, l.mips = map[place]laterUpload{}, map[uint32]mipRun{}
 	}
-	l.byArea[j.area] = laterUpload{j, covered}
+	kept := laterUpload{j, covered}
+	l.all, l.byPlace[place{j.area, j.mips.wanted}] = append(l.all, kept), kept
 	at, _ := slices.BinarySearchFunc(l.largest, j.remaining, func(c laterUpload, size uint64) int { return cmp.Compare(size, c.remaining) })
-	if l.largest = slices.Insert(l.largest, at, laterUpload{j, covered}); len(l.largest) > most {
+	if l.largest = slices.Insert(l.largest, at, kept); len(l.largest) > most {
 		l.largest = l.largest[:most]
+	}
+	for i := range j.mips.from.Count {
+		run := l.mips[j.mips.from.Layer+i]
+		if run.mipGeneration != j.mips {
+			run = mipRun{mipGeneration: j.mips, last: j.serial}
+		}
+		run.first = j.serial
+		l.mips[j.mips.from.Layer+i] = run
 	}
 }

@@ -17,7 +17,7 @@ func cellOf(i, perRow int, side uint32) gfx.Region {
 }
 
 func TestReplacingATargetWhileMinimisedHoldsLittle(t *testing.T) {
-	const size = 64 * 64 * 4
+	const size, inTurn = 64 * 64 * 4, "with mips and without, in turn"
 	for name, start := range map[string]func(r *rig) (tick func(data []byte) gfx.Ticket, read func() []byte){
 		"an image with mips": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
 			img := r.image(square(64, 3))
@@ -40,7 +40,7 @@ func TestReplacingATargetWhileMinimisedHoldsLittle(t *testing.T) {
 					return r.fetch(r.ReadImage(img, gfx.Region{}))
 				}
 		},
-		"with mips and without, in turn": func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
+		inTurn: func(r *rig) (func([]byte) gfx.Ticket, func() []byte) {
 			img, mips := r.image(square(64, 3)), false
 			return func(data []byte) gfx.Ticket {
 					mips = !mips
@@ -96,10 +96,14 @@ func TestReplacingATargetWhileMinimisedHoldsLittle(t *testing.T) {
 				tick, read := start(r)
 				r.frame()
 				var tickets []gfx.Ticket
+				most := uint64(12 * size)
+				if name == inTurn {
+					most = 16 * size // each kind keeps its latest uploads
+				}
 				for n := range uint64(300) {
 					tickets = append(tickets, tick(noise(size, n)))
 					r.NoError(r.Collect())
-					r.LessOrEqual(r.stats().Live+r.stats().Spilled, uint64(12*size))
+					r.LessOrEqual(r.stats().Live+r.stats().Spilled, most)
 				}
 				r.False(tickets[100].Ready())
 				r.same(noise(size, 299), read(), "the last upload")

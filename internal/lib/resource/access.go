@@ -41,7 +41,7 @@ func imageAccess(box driver.ImageBox, reads bool) access {
 }
 
 func (a *access) conflicts(b *access) bool {
-	return a.start < b.end && b.start < a.end && a.x[0] < b.x[1] && b.x[0] < a.x[1] && a.y[0] < b.y[1] && b.y[0] < a.y[1] && !(a.reads && b.reads)
+	return a.start < b.end && b.start < a.end && a.x[0] < b.x[1] && b.x[0] < a.x[1] && a.y[0] < b.y[1] && b.y[0] < a.y[1] && (!a.reads || !b.reads)
 }
 
 // accessSet holds the accesses to a resource between two barriers, none of which conflict.

@@ -11,27 +11,62 @@ import (
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/texture"
+	"example.com/vkframe/gfx/texture/texfile"
+	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/test/texturetest"
 )
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
 
 func ExampleLoad() {
 	var file bytes.Buffer
-	if err := png.Encode(&file, image.NewNRGBA(image.Rect(0, 0, 64, 32))); err != nil {
-		log.Fatal(err)
-	}
+	check(png.Encode(&file, image.NewNRGBA(image.Rect(0, 0, 64, 32))))
 	ctx, assets := context.Background(), fstest.MapFS{"bricks.png": {Data: file.Bytes()}}
 	g, err := gfx.Open(gfx.Options{})
-	if err != nil {
-		log.Fatal(err)
-	}
+	check(err)
 	defer g.Close()
 
 	bricks, err := texture.Load(ctx, g, assets, "bricks.png", texture.Options{})
-	if err != nil {
-		log.Fatal(err)
-	}
+	check(err)
 	defer bricks.Release()
 	view, err := bricks.View()
 
 	fmt.Println(bricks.Info.Format, bricks.Info.Levels, view != 0, err)
 	// Output: R8G8B8A8_SRGB 7 true <nil>
+}
+
+func ExampleStreamer() {
+	shape := texturetest.Shape{Width: 1024, Height: 1024, Levels: 11}
+	ktx2 := texturetest.KTX2{Shape: shape, Format: vk.FormatR8Unorm}.File(shape.Texels(texturetest.Texel(1)))
+	ctx, assets := context.Background(), fstest.MapFS{"rock.ktx2": {Data: ktx2}}
+	g, err := gfx.Open(gfx.Options{})
+	check(err)
+	defer g.Close()
+
+	streamer, err := texture.NewStreamer(g, texture.StreamerOptions{Budget: 256 << 20})
+	check(err)
+	defer streamer.Close()
+	go streamer.RunLoader(ctx) // reads levels until Close
+	file, err := texfile.Open(assets, "rock.ktx2")
+	check(err)
+	rock, err := streamer.Add(ctx, file, texture.Options{Name: "rock"})
+	check(err)
+
+	const pixels = 300
+	draw := func(vk.ImageView, float32) {}
+	for rock.Level() > rock.LevelFor(pixels) {
+		f, err := g.BeginFrame(ctx)
+		check(err)
+		rock.Want(rock.LevelFor(pixels), pixels*pixels) // in each frame that draws it
+		_, err = streamer.Update(f)
+		check(err)
+		draw(rock.View(), rock.MinLOD())
+		check(f.Submit(gfx.Submission{}))
+	}
+	fmt.Println("level", rock.Level())
+	// Output: level 1
 }

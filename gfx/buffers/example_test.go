@@ -90,9 +90,7 @@ func ExampleBuffer_Resize() {
 func ExampleImage_OnMove() {
 	g := attach()
 	defer g.Close()
-	views := 0
-	newView := func(vk.Image) int { views++; return views }
-	destroyView := func(view int) { fmt.Println("destroying view", view) }
+	writeDescriptor := func(vk.ImageView) { fmt.Println("writing a descriptor") }
 	scenery, err := g.NewImage(gfx.ImageDesc{Format: vk.FormatR8G8B8A8Srgb, Width: 512, Height: 512, Usage: vk.ImageUsageSampled, Movable: true})
 	check(err)
 
@@ -100,20 +98,20 @@ func ExampleImage_OnMove() {
 		Format: vk.FormatR8G8B8A8Srgb, Width: 256, Height: 256, Usage: vk.ImageUsageSampled, Movable: true,
 	})
 	check(err)
-	view := newView(texture.Handle())
-	check(texture.OnMove(func() {
-		old := view
-		view = newView(texture.Handle()) // and write new descriptors
-		check(g.Defer(func() { destroyView(old) }))
-	}))
+	describe := func() {
+		view, err := texture.View(gfx.ViewDesc{})
+		check(err)
+		writeDescriptor(view)
+	}
+	describe()
+	check(texture.OnMove(describe))
 
 	check(scenery.Release())
 	check(g.Compact(context.Background()))
-	fmt.Println("using view", view)
 	check(texture.Release())
 	// Output:
-	// destroying view 1
-	// using view 2
+	// writing a descriptor
+	// writing a descriptor
 }
 
 func ExampleCheckLayout() {

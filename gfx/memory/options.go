@@ -4,9 +4,9 @@ import "log/slog"
 
 // Options configures an [Allocator]. The zero value gives good defaults.
 type Options struct {
-	// Growth sizes the pages of the allocator's own pools. By default they start
-	// at 8 MiB and double to 64 MiB, or to an eighth of a small heap. Pools of movable
-	// allocations size their pages by how fast they have been filling.
+	// Growth sizes the pages of the allocator's own pools. By default a page is a
+	// twentieth of its pool and at least 8 MiB, or larger while the pool fills fast.
+	// It holds a whole number of requests, and is at most an eighth of the budget.
 	Growth Growth
 	// IdleFrames is how long an empty page is kept: 8 by default. A pool that has
 	// to fetch pages again soon after waits longer next time.

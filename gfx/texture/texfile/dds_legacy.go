@@ -76,7 +76,11 @@ var fourCCs = map[string]encoding{
 var d3dFormats = map[uint32]encoding{
 	20: {format: vk.FormatB8G8R8Unorm}, 21: {format: vk.FormatB8G8R8A8Unorm}, 22: {format: vk.FormatB8G8R8A8Unorm, swizzle: "rgb1"},
 	23: {format: vk.FormatR5G6B5UnormPack16}, 28: {format: vk.FormatR8Unorm, swizzle: "000r"},
-	32: {format: vk.FormatR8G8B8A8Unorm}, 34: {format: vk.FormatR16G16Unorm}, 36: {format: vk.FormatR16G16B16A16Unorm},
+	24: {format: vk.FormatA1R5G5B5UnormPack16, swizzle: "rgb1"}, 25: {format: vk.FormatA1R5G5B5UnormPack16},
+	26: {format: vk.FormatA4R4G4B4UnormPack16}, 30: {format: vk.FormatA4R4G4B4UnormPack16, swizzle: "rgb1"},
+	31: {format: vk.FormatA2B10G10R10UnormPack32}, 35: {format: vk.FormatA2R10G10B10UnormPack32},
+	32: {format: vk.FormatR8G8B8A8Unorm}, 33: {format: vk.FormatR8G8B8A8Unorm, swizzle: "rgb1"},
+	34: {format: vk.FormatR16G16Unorm}, 36: {format: vk.FormatR16G16B16A16Unorm},
 	50: {format: vk.FormatR8Unorm, swizzle: "rrr1"}, 51: {format: vk.FormatR8G8Unorm, swizzle: "rrrg"},
 	60: {format: vk.FormatR8G8Snorm}, 63: {format: vk.FormatR8G8B8A8Snorm}, 64: {format: vk.FormatR16G16Snorm},
 	80: {format: vk.FormatD16Unorm}, 81: {format: vk.FormatR16Unorm, swizzle: "rrr1"}, 82: {format: vk.FormatD32Sfloat},

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -274,6 +275,24 @@ func TestALevelMayInflateFarBeyondItsFile(t *testing.T) {
 	levels := [][]byte{bytes.Repeat([]byte{1, 2, 3, 4}, 1280*1280)}
 	k := tt.KTX2{Shape: tt.Shape{Width: 1280, Height: 1280, Levels: 1}, Format: vk.FormatR8G8B8A8Unorm, Scheme: tt.Zstandard}
 	holdsLevels(t, mustParse(t, k.File(levels)), levels)
+}
+
+func TestAZstandardWindowCostsNoMoreThanItsLevel(t *testing.T) {
+	for _, side := range []uint32{4, 600} {
+		s := tt.Shape{Width: side, Height: side, Levels: 1}
+		levels := s.Texels(tt.Texel(1))
+		copy(levels[0][len(levels[0])*7/8:], levels[0]) // a match from far back
+		var frame bytes.Buffer
+		w, err := zstd.NewWriter(&frame, zstd.WithWindowSize(1<<20), zstd.WithEncoderConcurrency(1))
+		require.NoError(t, err)
+		require.NoError(t, w.Flush()) // so that the header goes before the size is known
+		_, err = w.Write(levels[0])
+		require.NoError(t, errors.Join(err, w.Flush(), w.Close()))
+		frame.Bytes()[5] = (30 - 10) << 3 // 1 GiB
+		file := tt.KTX2{Shape: s, Format: vk.FormatR8Unorm}.File([][]byte{frame.Bytes()})
+		f := mustParse(t, patched(file, map[int]uint32{44: tt.Zstandard, 96: side * side}))
+		assert.Less(t, allocatedBy(func() { holdsLevels(t, f, levels) }), uint64(4<<20))
+	}
 }
 
 func FuzzFile(f *testing.F) {

@@ -1,6 +1,7 @@
 package texfile
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"strings"
@@ -44,6 +45,8 @@ func TestLegacyDDSFormats(t *testing.T) {
 		{ddsSigned, 32, masks{0xff, 0xff00, 0xff0000, 0xff000000}, "", vk.FormatR8G8B8A8Snorm, ""},
 		{0, 0, masks{}, "DXT5", vk.FormatBC3Unorm, ""},
 		{ddsFourCC, 0, masks{}, "BC4S", vk.FormatBC4Snorm, ""},
+		{ddsFourCC, 16, masks{0x7c00, 0x3e0, 0x1f, 0x8000}, "\x19", vk.FormatA1R5G5B5UnormPack16, ""},
+		{ddsFourCC, 0, masks{}, "\x1e", vk.FormatA4R4G4B4UnormPack16, "rgb1"},
 		{ddsFourCC, 0, masks{}, "t", vk.FormatR32G32B32A32Sfloat, ""},
 	} {
 		t.Run(fmt.Sprint(c.format, c.masks), func(t *testing.T) {
@@ -93,6 +96,19 @@ func TestDDSHeadersAsWritersLeaveThem(t *testing.T) {
 	holdsLevels(t, mustParse(t, d.File(levels)), levels)                       // that pitch is merely wrong
 	holdsLevels(t, mustParse(t, append(d.File(levels), "trailer"...)), levels) // as is this
 	holdsLevels(t, mustParse(t, d.File(levels[:1])), levels[:1])               // and this count, which no flag backs
+}
+
+func TestKTX1SizesThatLeaveOutThePadding(t *testing.T) {
+	s := tt.Shape{Width: 4, Height: 4, Levels: 3}
+	levels := s.Texels(tt.Texel(3))
+	file := tt.KTX1{Shape: s, Type: glUnsignedByte, Format: glRGB}.File(levels)[:ktx1HeaderSize]
+	for i, level := range levels {
+		file = binary.LittleEndian.AppendUint32(file, uint32(len(level)))
+		file = append(file, tt.PadRows(level, 3*(s.Width>>i))...)
+	}
+	holdsLevels(t, mustParse(t, file), levels)
+	_, err := parse(append(file, "more"...))
+	assert.ErrorIs(t, err, ErrMalformed)
 }
 
 func TestOpenGLFormats(t *testing.T) {
@@ -160,6 +176,7 @@ func TestForeignEncodingsAreNamed(t *testing.T) {
 		"Basis Universal UASTC":            tt.KTX2{Shape: s, Scheme: tt.Zstandard, Model: 166}.File(levels),
 		"KTX2 supercompression scheme 99":  tt.KTX2{Shape: s, Format: vk.FormatR8Unorm, Scheme: 99}.File(levels),
 		"G8_B8R8_2PLANE_420_UNORM":         tt.KTX2{Shape: s, Format: vk.FormatG8B8R8_2Plane420Unorm}.File(levels),
+		"ASTC with 3D blocks":              tt.KTX2{Shape: s, Format: 1000288000}.File(levels),
 		"PVRTC":                            tt.KTX1{Shape: s, Internal: 0x8C02}.File(levels),
 		`DDS FourCC "RXGB"`:                tt.DDS{Shape: s, FourCC: "RXGB"}.File(levels),
 		"DDS with a palette":               tt.DDS{Shape: s, PixelFlags: 0x20, Bits: 8}.File(levels),

@@ -98,6 +98,7 @@ func (f *File) applyDescriptor(dfd []byte) error {
 		modelUASTCHDR4x4, modelUASTCHDR6x6 = 167, 168
 		flagPremultiplied                  = 1
 		firstPVRTC, lastPVRTC              = 1000054000, 1000054007
+		firstASTC3D, lastASTC3D            = 1000288000, 1000288029
 	)
 	var model byte
 	if len(dfd) > flagsAt {
@@ -123,6 +124,8 @@ func (f *File) applyDescriptor(dfd []byte) error {
 		f.info.Foreign = fmt.Sprintf("KTX2 colour model %d", model)
 	case format >= firstPVRTC && format <= lastPVRTC:
 		f.info.Foreign = "PVRTC"
+	case format >= firstASTC3D && format <= lastASTC3D:
+		f.info.Foreign = "ASTC with 3D blocks"
 	default:
 		f.info.Foreign = format.String()
 	}

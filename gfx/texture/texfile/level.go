@@ -2,12 +2,14 @@ package texfile
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"compress/zlib"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
@@ -74,7 +76,7 @@ func (w *watchedReader) ReadAt(dst []byte, offset int64) (n int, err error) {
 	return n, err
 }
 
-func (w *watchedReader) section(offset, length uint64) io.Reader {
+func (w *watchedReader) section(offset, length uint64) *bufio.Reader {
 	return bufio.NewReaderSize(io.NewSectionReader(w, int64(offset), int64(length)), int(min(length, 256<<10)))
 }
 
@@ -103,17 +105,16 @@ func (f *File) gather(r io.ReaderAt, level uint32) ([]byte, error) {
 	return data, nil
 }
 
-func (f *File) inflate(stored io.Reader, l *level) ([]byte, error) {
+func (f *File) inflate(stored *bufio.Reader, l *level) ([]byte, error) {
 	var r io.Reader
 	var err error
 	if f.scheme == schemeZlib {
 		r, err = zlib.NewReader(stored)
 	} else {
-		// The decoder allocates the window that a frame declares. Streaming encoders
-		// declare up to 128 MiB whatever the content.
+		const usualWindow = 8 << 20 // which RFC 8878 asks every decoder to accept
 		var z *zstd.Decoder
-		z, err = zstd.NewReader(stored, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
-			zstd.WithDecoderMaxWindow(max(l.inflated, freeInflation)))
+		z, err = zstd.NewReader(narrowWindow(stored, l.inflated), zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true),
+			zstd.WithDecoderMaxWindow(max(2*l.inflated, usualWindow)))
 		if r = z; err == nil {
 			defer z.Close()
 		}
@@ -122,6 +123,26 @@ func (f *File) inflate(stored io.Reader, l *level) ([]byte, error) {
 		return nil, malformed("it does not inflate: %w", err)
 	}
 	return readExactly(r, l.inflated, 16*l.length)
+}
+
+// narrowWindow lowers the window that a Zstandard frame declares to what size bytes can
+// refer back to. The decoder allocates all of it, and streaming encoders declare 128 MiB
+// or more whatever the content. No checksum covers the header.
+func narrowWindow(frame *bufio.Reader, size uint64) io.Reader {
+	const (
+		magic, flagsAt, windowAt = "\x28\xb5\x2f\xfd", 4, 5
+		singleSegment            = 0x20 // the frame declares no window
+		largestBlock             = 128 << 10
+	)
+	head, err := frame.Peek(windowAt + 1)
+	if err != nil || string(head[:flagsAt]) != magic || head[flagsAt]&singleSegment != 0 {
+		return frame
+	}
+	head = slices.Clone(head)
+	exponent := bits.Len64(max(size, largestBlock)-1) - 10
+	head[windowAt] = min(head[windowAt], byte(exponent<<3))
+	_, _ = frame.Discard(len(head)) // they are buffered
+	return io.MultiReader(bytes.NewReader(head), frame)
 }
 
 // readExactly reads a stream that must hold size bytes. The header's word is taken for

@@ -146,9 +146,6 @@ func (s *Streamer) bookTail(t *Streamed) error {
 		return tailsError(len(s.textures)+1, s.tails+t.tailSize(), s.budget)
 	}
 	s.tails += t.tailSize()
-	if t.tail() > 0 {
-		s.spare = max(s.spare, t.tailSize())
-	}
 	return nil
 }
 

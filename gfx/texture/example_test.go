@@ -50,7 +50,7 @@ func ExampleStreamer() {
 	streamer, err := texture.NewStreamer(g, texture.StreamerOptions{Budget: 256 << 20})
 	check(err)
 	defer streamer.Close()
-	go streamer.RunLoader(ctx) // reads levels until Close
+	go func() { _ = streamer.RunLoader(ctx) }() // reads levels until Close
 	file, err := texfile.Open(assets, "rock.ktx2")
 	check(err)
 	rock, err := streamer.Add(ctx, file, texture.Options{Name: "rock"})

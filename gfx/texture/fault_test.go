@@ -25,8 +25,8 @@ import (
 
 func TestAFailingSourceIsReportedOnceAndTriedAgain(t *testing.T) {
 	for name, fail := range map[string]func() error{
-		"broken":       func() error { return errors.New("broken") },
-		"panicked: no": func() error { panic("no") },
+		"texture: broken": func() error { return errors.New("broken") },
+		"panicked: no":    func() error { panic("no") },
 	} {
 		r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), 0)
 		all := r.add(2, 512, 1)

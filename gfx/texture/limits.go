@@ -15,7 +15,7 @@ type limits struct {
 	budget   uint64
 	pageSize uint64
 	tails    uint64
-	spare    uint64 // the largest tail
+	spare    uint64 // see Streamer.spare
 
 	// met is the last of the engine's budgets that was kept to, and metAt the frame.
 	met, metAt uint64
@@ -31,6 +31,9 @@ type limits struct {
 	// evacuation cannot remove, and falls only while the wants are changing, so that
 	// a still scene comes to rest.
 	waste uint64
+	// repackedFrom is what was held when the tails were last repacked, or zero once the
+	// budget is met.
+	repackedFrom uint64
 	// shortage is set aside for tails that are waiting to be added.
 	shortage uint64
 }

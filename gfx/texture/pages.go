@@ -32,6 +32,8 @@ type page struct {
 	used               uint64
 	textures           []*Streamed
 	evacuating, onHost bool
+	// packed says that an evacuation made it, and no image has left it since.
+	packed bool
 }
 
 // room is what a placement may take.
@@ -123,7 +125,7 @@ func (p *pages) book(size uint64, request memory.Request, r room) (best *page, s
 		if size > left {
 			return nil, false, errNoRoom
 		}
-		best = &page{size: size, onHost: r.onHost}
+		best = &page{size: size, onHost: r.onHost, packed: r.packed}
 		if r.packed || size <= r.pageSize/4 {
 			best.size = max(size, min(r.pageSize, left))
 		}
@@ -153,7 +155,7 @@ func (p *pages) move(t *Streamed, to *page, oldSize uint64) {
 		last := from.textures[len(from.textures)-1]
 		from.textures[t.pageIndex], last.pageIndex = last, t.pageIndex
 		from.textures = slices.Delete(from.textures, len(from.textures)-1, len(from.textures))
-		from.used -= oldSize
+		from.used, from.packed = from.used-oldSize, false
 	}
 	if t.page = to; to != nil {
 		t.pageIndex, to.textures = len(to.textures), append(to.textures, t)
@@ -239,6 +241,9 @@ func (p *pages) sparsest(pageSize uint64) (best *page) {
 		if pg.used == 0 || pg.evacuating || pg.free() < max(pg.size/16, leastGain(pageSize)) {
 			continue
 		}
+		if pg.packed && pg.used > pg.size/2 {
+			continue // packing the same images again would leave the same hole, for ever
+		}
 		if best == nil || float64(pg.used)/float64(pg.size) < float64(best.used)/float64(best.size) {
 			best = pg
 		}
@@ -267,6 +272,15 @@ func (p *pages) evacuate(bytes, pageSize uint64) (short uint64) {
 		}
 	}
 	return bytes
+}
+
+// evacuateAll marks every page that has a hole.
+func (p *pages) evacuateAll() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, pg := range p.all {
+		pg.evacuating = pg.free() > 0
+	}
 }
 
 // evacuees appends up to count textures that must move, a page at a time.

@@ -80,6 +80,14 @@ func (s *Streamer) compact() {
 		l.waste = max(l.waste, min(l.waste+s.pages.evacuate(excess, l.pageSize), holes))
 		use = s.pages.usage()
 	}
+	// With only tails left, holes that are not worth evacuating may still exceed the budget.
+	if use.held <= l.budget {
+		l.repackedFrom = 0
+	} else if use.evacuating == 0 && use.used <= l.tails && use.settled > l.budget && (l.repackedFrom == 0 || use.settled < l.repackedFrom) {
+		l.repackedFrom = use.settled
+		s.pages.evacuateAll()
+		use = s.pages.usage()
+	}
 	if use.evacuating == 0 {
 		return
 	}
@@ -89,6 +97,9 @@ func (s *Streamer) compact() {
 		}
 		r := s.roomToShrink()
 		r.pageSize, r.packed = min(l.pageSize, roundUp(use.evacuating, leastGain(l.pageSize))), true
+		if l.repackedFrom != 0 {
+			r.pageSize = use.evacuating
+		}
 		r.limit = less(r.limit, l.spare)
 		switch err := s.resize(t, t.first, r); {
 		case err == nil:
@@ -149,7 +160,8 @@ func (s *Streamer) install() {
 }
 
 func (s *Streamer) grow(t *Streamed, level uint32) error {
-	if err := s.resize(t, level, room{limit: less(s.limits.budget, s.limits.spare), pageSize: s.limits.pageSize}); err != nil {
+	spare := max(s.limits.spare, t.tailSize())
+	if err := s.resize(t, level, room{limit: less(s.limits.budget, spare), pageSize: s.limits.pageSize}); err != nil {
 		return err
 	}
 	l := t.load
@@ -185,6 +197,7 @@ func (s *Streamer) resize(t *Streamed, level uint32, r room) (err error) {
 	})
 	switch {
 	case err == nil:
+		s.countGrown(t, level)
 		t.first = level
 		s.resizes--
 	case exhausted(err):
@@ -197,6 +210,30 @@ func (s *Streamer) resize(t *Streamed, level uint32, r room) (err error) {
 		s.note(err)
 	}
 	return err
+}
+
+// countGrown keeps spare up to date as a texture's finest level is about to change. Only
+// one that has grown needs room to shrink in, so a large tail alone costs the rest nothing.
+func (s *Streamer) countGrown(t *Streamed, level uint32) {
+	size := t.tailSize()
+	switch was, is := t.first < t.tail(), level < t.tail(); {
+	case was == is:
+		return
+	case is:
+		s.grown[size]++
+	case s.grown[size] > 1:
+		s.grown[size]--
+	default:
+		delete(s.grown, size)
+	}
+	var spare uint64
+	for size := range s.grown {
+		spare = max(spare, size)
+	}
+	s.limits.spare = max(s.limits.spare, spare)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.spare = spare
 }
 
 // reveal extends views over the levels that this frame will see.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"example.com/vkframe/gfx"
 	"example.com/vkframe/gfx/texture/texfile"
@@ -123,6 +124,9 @@ func (a *adapted) choose(g *gfx.Context, src Source, opts *Options) error {
 func (a *adapted) read(ctx context.Context, level uint32) ([]byte, error) {
 	data, err := a.source.ReadLevel(ctx, level)
 	if err != nil {
+		if !strings.Contains(err.Error(), a.name) { // a file may have named itself
+			err = fmt.Errorf("%s: %w", a.name, err)
+		}
 		return nil, err
 	}
 	if want := a.stored.LevelBytes(level); uint64(len(data)) != want {

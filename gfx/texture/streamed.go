@@ -180,6 +180,7 @@ func (s *Streamer) destroy(t *Streamed) {
 		s.drop(t.load)
 	}
 	s.cached.remove(t)
+	s.countGrown(t, t.tail())
 	_ = t.image.Release() // the context may have been closed first
 	s.pages.settle(t, nil, t.sizes[t.first])
 }

@@ -58,7 +58,7 @@ type Streamer struct {
 	textures map[*Streamed]struct{}
 	layouts  map[shape]*layout
 	tails    uint64 // the bytes of the textures' tails, and of those being added
-	spare    uint64 // the largest tail
+	spare    uint64 // the largest tail that a texture may have to shrink to
 	inbox    inbox
 	loaders  loaders
 	updated  chan struct{} // if an Add waits, closed by the next Update
@@ -86,10 +86,11 @@ type state struct {
 	unusedWants []want // the last frame's memory, for the next inbox
 	demands     []residency.Demand
 	plan        residency.Plan
-	cached      textureList // holding levels but not wanted, the longest unwanted first
-	loads       []*load     // in the order that they were started
-	sending     []*Streamed // with uploads that no frame has seen
-	viewless    []*Streamed // for which the driver refused a view
+	cached      textureList    // holding levels but not wanted, the longest unwanted first
+	loads       []*load        // in the order that they were started
+	sending     []*Streamed    // with uploads that no frame has seen
+	viewless    []*Streamed    // for which the driver refused a view
+	grown       map[uint64]int // counts the textures that hold more than their tail, by its size
 	limits      limits
 
 	// These are of the present frame.
@@ -132,7 +133,7 @@ func NewStreamer(g *gfx.Context, opts StreamerOptions) (*Streamer, error) {
 		textures: map[*Streamed]struct{}{}, layouts: map[shape]*layout{}, inbox: inbox{serial: 1},
 	}
 	s.pages.allocator, s.stats.Budget = g.Memory(), opts.Budget
-	s.loaders.changed.L = &s.mu
+	s.loaders.changed.L, s.grown = &s.mu, map[uint64]int{}
 	s.frame.Store(1) // so that a wantedAt of zero is never the last frame
 	return s, nil
 }

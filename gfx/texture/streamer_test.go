@@ -127,6 +127,29 @@ func TestTheBudgetHoldsAndAStillSceneRests(t *testing.T) {
 	}
 }
 
+// Many images of a few sizes fill pages alike, so an evacuation may gain nothing.
+func TestEvacuationEndsWhenItGainsNothing(t *testing.T) {
+	for _, seed := range []uint64{7, 21, 27, 41, 43, 53} {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			dice, cfg := rand.New(rand.NewPCG(seed, 7)), gfxtest.Discrete()
+			cfg.Limits.ImageAlignment = []uint64{256, 1024, 4096}[seed%3]
+			r := newRig(t, gfxtest.New(t, cfg).Host(), 16*mib)
+			side, sizes := uint32(70+dice.IntN(100)), 2+dice.IntN(2)
+			for i := range 100 + dice.IntN(200) {
+				r.add(1, side<<(i%sizes), float32(1+i))
+			}
+			budget := r.Stats().Tails + mib/4 + dice.Uint64N(6*mib)
+			require.NoError(t, r.SetBudget(budget))
+			r.run(30, anyAmount)
+			r.run(120, budget)
+			made := r.g.Memory().Snapshot().Total.TotalAllocations
+			r.run(10, budget)
+			assert.Zero(t, r.Stats().Loading)
+			assert.Equal(t, made, r.g.Memory().Snapshot().Total.TotalAllocations)
+		})
+	}
+}
+
 func TestPagesStayFewInALongRun(t *testing.T) {
 	const budget = 12 * mib
 	dice := rand.New(rand.NewPCG(1, 0))
@@ -161,6 +184,42 @@ func TestADriverThatRoundsUp(t *testing.T) {
 	assert.ErrorContains(t, err, "smallest levels of 7 textures take 458752 bytes")
 	assert.ErrorIs(t, r.SetBudget(5*64<<10), gfx.ErrOverBudget)
 	r.run(5, 6*64<<10)
+}
+
+func TestABudgetOfJustTheTailsIsMet(t *testing.T) {
+	for _, count := range []int{5, 200} {
+		r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), 8*mib)
+		dice := rand.New(rand.NewPCG(1, 2))
+		for range count {
+			r.add(1, 65+dice.Uint32N(200), 1)
+		}
+		r.run(10, 8*mib)
+		tails := r.Stats().Tails
+		require.NoError(t, r.SetBudget(tails))
+		r.run(30, 8*mib)
+		r.run(10, tails)
+		r.verify()
+	}
+}
+
+func TestALargeTailTakesNoMoreThanItsOwnRoom(t *testing.T) {
+	const budget = 6 * mib
+	r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), budget)
+	large, err := r.tryAdd(r.noise.NewShaped(texture.Info{Format: vk.FormatR8Unorm, Width: 3072, Height: 3072, Levels: 2}))
+	require.NoError(t, err)
+	large.weight = 1
+	small := r.add(8, 512, 1)
+	r.run(20, budget)
+	assert.Zero(t, slices.Max(levels(small)), "while it cannot grow")
+
+	require.NoError(t, r.SetBudget(4*budget))
+	r.run(20, 4*budget)
+	require.Zero(t, large.Level())
+	require.NoError(t, r.SetBudget(budget))
+	r.run(30, 4*budget)
+	r.run(120, budget)
+	assert.Zero(t, slices.Max(levels(small)), "once it has shrunk")
+	r.verify()
 }
 
 func TestAddingToAFullBudget(t *testing.T) {

@@ -54,7 +54,8 @@ type Plan struct {
 	// Losses indexes those whose Held is finer than Target, least deserving first.
 	Losses []int32
 	// Headroom is the part of the room that was left free, so that any image can be
-	// replaced: it and the next smaller one exist together for a few frames.
+	// replaced: it and the next smaller one exist together for a few frames. It is at
+	// least two tails of any texture that has more, of which one is never given out.
 	Headroom uint64
 
 	steps []step
@@ -79,7 +80,7 @@ func (p *Plan) Make(demands []Demand, room, headroom, vacant uint64) {
 			if d.Target != level+1 {
 				continue // a coarser step did not fit
 			}
-			cost, headroom := d.Sizes[level]-d.Sizes[level+1], max(p.Headroom, d.Sizes[level+1])
+			cost, headroom := d.Sizes[level]-d.Sizes[level+1], max(p.Headroom, d.Sizes[level+1], 2*d.Sizes[len(d.Sizes)-1])
 			switch {
 			case cost == 0:
 			case used+cost+headroom <= room:

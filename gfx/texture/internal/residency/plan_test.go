@@ -99,13 +99,13 @@ func TestAHeldLevelGivesWayOnlyToAClearlyBetterOne(t *testing.T) {
 	sizes := []uint64{400, 100}
 	demands := []Demand{{Sizes: sizes, Held: 1, Weight: 1.3}, {Sizes: sizes, Held: 0, Weight: 1}}
 	var p Plan
-	p.Make(demands, 400, 0, 400)
+	p.Make(demands, 500, 0, 500)
 	assert.Empty(t, p.Gains)
 	demands[0].Weight = 2
-	p.Make(demands, 400, 0, 400)
+	p.Make(demands, 500, 0, 500)
 	assert.Equal(t, []int32{0}, p.Gains)
 	assert.Equal(t, []int32{1}, p.Losses)
-	assert.EqualValues(t, 100, p.Headroom)
+	assert.EqualValues(t, 200, p.Headroom)
 }
 
 func TestAGlimpseDisplacesNothingForAMarginalLevel(t *testing.T) {

@@ -141,6 +141,7 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 	what := ownershipTransfer{make([]driver.BufferRange, 1), make([]driver.ImageTransition, 1)}
 	cmds, waits := make([]vk.CommandBuffer, 1), awaiting(0)
 	var n uint64
+	boxes := make([]driver.BufferImageCopy, 1)
 	step := func() {
 		n++
 		f := &frames[n%2]
@@ -157,7 +158,8 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 		c := recorder{r, f.upload.Buffer}
 		what.images[0] = f.x.transition(undefined, destination)
 		c.barrier(what.images...)
-		c.fill(f.x, f.x.level(0), in.Buffer, 0)
+		boxes[0].ImageBox = f.x.level(0)
+		c.CmdCopyBufferToImage(c.cmd, in.Buffer, f.x.Image, boxes...)
 		regions[0] = driver.BufferCopy{Size: size}
 		c.CmdCopyBuffer(c.cmd, in.Buffer, f.buffer, regions...)
 		what.buffers[0], what.images[0] = driver.BufferRange{Buffer: f.buffer, Size: size}, f.x.transition(destination, source)

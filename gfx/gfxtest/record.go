@@ -109,11 +109,13 @@ func (g *gpu) CmdFillBuffer(cmd vk.CommandBuffer, dst driver.BufferRange, word u
 	}
 }
 
-func (g *gpu) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region driver.BufferImageCopy) {
+func (g *gpu) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, regions ...driver.BufferImageCopy) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if c, from := g.packed(cmd, src, vk.BufferUsageTransferSrc, dst, vk.ImageUsageTransferDst, region); c != nil {
-		c.ops = append(c.ops, op{kind: opBufferToImage, src: from, dst: operand{image: dst, box: region.ImageBox}})
+	for _, region := range regions {
+		if c, from := g.packed(cmd, src, vk.BufferUsageTransferSrc, dst, vk.ImageUsageTransferDst, region); c != nil {
+			c.ops = append(c.ops, op{kind: opBufferToImage, src: from, dst: operand{image: dst, box: region.ImageBox}})
+		}
 	}
 }
 

@@ -244,6 +244,19 @@ func TestDroppingCoveredUploadsChangesNoMips(t *testing.T) {
 	}
 }
 
+// Layer 1.3.239 reports a hazard here unless the cells are regions of one command.
+func TestCellsOfACompressedAtlasArriveTogether(t *testing.T) {
+	each(t, usual, func(r *rig) {
+		const side, blockBytes = 8, 16
+		img, want := r.image(gfx.ImageDesc{Format: vk.FormatBC3Unorm, Width: 4 * side, Height: 4 * side}), noise(side*side*blockBytes, 1)
+		for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(side * side) {
+			r.uploadImage(gfx.ImageUpload{To: img, Region: cellOf(i, side, 4), From: gfx.Bytes(want[i*blockBytes:][:blockBytes])})
+		}
+		r.frame()
+		r.same(want, r.fetch(r.ReadImage(img, gfx.Region{})), "the atlas")
+	})
+}
+
 func TestBarriersFollowOverlapsAndNotCopies(t *testing.T) {
 	for name, work := range map[string]struct {
 		most int

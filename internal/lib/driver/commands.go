@@ -115,18 +115,21 @@ func (d *vulkan) CmdCopyBuffer(cmd vk.CommandBuffer, src, dst vk.Buffer, regions
 	d.calls.CmdCopyBuffer(cmd, src, dst, count(s.bufferCopies), first(s.bufferCopies))
 }
 
-func (d *vulkan) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy) {
+func (d *vulkan) CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, regions ...BufferImageCopy) {
 	s := d.getScratch()
 	defer d.putScratch(s)
-	s.texelCopy = texelCopy(region)
-	d.calls.CmdCopyBufferToImage(cmd, src, dst, vk.ImageLayoutTransferDst, 1, &s.texelCopy)
+	s.texelCopies = s.texelCopies[:0]
+	for _, r := range regions {
+		s.texelCopies = append(s.texelCopies, texelCopy(r))
+	}
+	d.calls.CmdCopyBufferToImage(cmd, src, dst, vk.ImageLayoutTransferDst, count(s.texelCopies), first(s.texelCopies))
 }
 
 func (d *vulkan) CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk.Buffer, region BufferImageCopy) {
 	s := d.getScratch()
 	defer d.putScratch(s)
-	s.texelCopy = texelCopy(region)
-	d.calls.CmdCopyImageToBuffer(cmd, src, vk.ImageLayoutTransferSrc, dst, 1, &s.texelCopy)
+	s.texelCopies = append(s.texelCopies[:0], texelCopy(region))
+	d.calls.CmdCopyImageToBuffer(cmd, src, vk.ImageLayoutTransferSrc, dst, 1, first(s.texelCopies))
 }
 
 func (d *vulkan) CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox, dstLevel uint32) {

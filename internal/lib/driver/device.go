@@ -78,8 +78,9 @@ type Device interface {
 	// CmdFillBuffer repeats a word over a range whose offset and size are multiples of 4.
 	CmdFillBuffer(cmd vk.CommandBuffer, dst BufferRange, word uint32)
 	// The image copies and the blit take a source image in the transfer-source
-	// layout and a destination image in the transfer-destination layout.
-	CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, region BufferImageCopy)
+	// layout and a destination image in the transfer-destination layout. Regions
+	// are as for CmdCopyBuffer.
+	CmdCopyBufferToImage(cmd vk.CommandBuffer, src vk.Buffer, dst vk.Image, regions ...BufferImageCopy)
 	CmdCopyImageToBuffer(cmd vk.CommandBuffer, src vk.Image, dst vk.Buffer, region BufferImageCopy)
 	// CmdCopyImage copies a box to the same place in level dstLevel of another image.
 	CmdCopyImage(cmd vk.CommandBuffer, src, dst vk.Image, box ImageBox, dstLevel uint32)

@@ -24,7 +24,7 @@ func TestMethodsMakeNoGarbage(t *testing.T) {
 	wait := Submission{Wait: []vk.SemaphoreWait{{Stage: vk.PipelineStageTransfer}}}
 
 	var failed error
-	regions := []BufferCopy{{Size: 256}}
+	regions, boxes := []BufferCopy{{Size: 256}}, []BufferImageCopy{{0, square(0, 0, 0, 4)}}
 	check := func(err error) { failed = errors.Join(failed, err) }
 	for name, calls := range map[string]func(){
 		"queries": func() {
@@ -69,7 +69,7 @@ func TestMethodsMakeNoGarbage(t *testing.T) {
 			check(r.BeginCommands(c))
 			r.CmdBarrier(c.Buffer, barrier)
 			r.CmdCopyBuffer(c.Buffer, a.buffer, b.buffer, regions...)
-			r.CmdCopyBufferToImage(c.Buffer, a.buffer, other, BufferImageCopy{0, square(0, 0, 0, 4)})
+			r.CmdCopyBufferToImage(c.Buffer, a.buffer, other, boxes...)
 			r.CmdBarrier(c.Buffer, betweenTransfers())
 			r.CmdCopyImageToBuffer(c.Buffer, image, b.buffer, BufferImageCopy{0, square(0, 0, 0, 4)})
 			r.CmdCopyImage(c.Buffer, image, other, square(0, 0, 0, 4), 0)

@@ -50,7 +50,7 @@ type scratch struct {
 	bufferBarriers []vkapi.BufferMemoryBarrier
 	imageBarriers  []vkapi.ImageMemoryBarrier
 	bufferCopies   []vkapi.BufferCopy
-	texelCopy      vkapi.BufferImageCopy
+	texelCopies    []vkapi.BufferImageCopy
 	imageCopy      vkapi.ImageCopy
 	blit           vkapi.ImageBlit
 }

@@ -33,30 +33,43 @@ type Batch struct {
 type stage struct {
 	transitions []driver.ImageTransition
 	commands    []command
-	regions     []driver.BufferCopy // of the copyBuffer commands, in their order
+	// The regions of the copyBuffer and the copyBufferToImage commands, in their order.
+	regions []driver.BufferCopy
+	boxes   []driver.BufferImageCopy
 }
 
 func (s *stage) add(c command) { s.commands = append(s.commands, c) }
 
-// copyBuffer adds a copy between buffers. A run between the same two is one command.
 func (s *stage) copyBuffer(src, dst uint64, region driver.BufferCopy) {
-	const mostRegions = 1024
 	s.regions = append(s.regions, region)
+	s.addRegion(copyBuffer, src, dst)
+}
+
+func (s *stage) copyToImage(c *Copy, dst uint64) {
+	s.boxes = append(s.boxes, driver.BufferImageCopy{BufferOffset: c.From, ImageBox: c.Box})
+	s.addRegion(copyBufferToImage, uint64(c.Staging), dst)
+}
+
+// addRegion makes a run of copies between the same two objects one command.
+func (s *stage) addRegion(kind commandKind, src, dst uint64) {
+	const mostRegions = 1024
 	if n := len(s.commands); n > 0 {
-		if c := &s.commands[n-1]; c.kind == copyBuffer && c.src == src && c.dst == dst && c.regions < mostRegions {
+		if c := &s.commands[n-1]; c.kind == kind && c.src == src && c.dst == dst && c.regions < mostRegions {
 			c.regions++
 			return
 		}
 	}
-	s.add(command{kind: copyBuffer, src: src, dst: dst, regions: 1})
+	s.add(command{kind: kind, src: src, dst: dst, regions: 1})
 }
 
 // reset empties the stage, and returns how much it had.
 func (s *stage) reset() int {
-	size := len(s.commands) + len(s.regions)
-	*s = stage{s.transitions[:0], s.commands[:0], s.regions[:0]}
+	size := len(s.commands) + len(s.regions) + len(s.boxes)
+	*s = stage{s.transitions[:0], s.commands[:0], s.regions[:0], s.boxes[:0]}
 	return size
 }
+
+func (s *stage) capacity() int { return max(cap(s.commands), cap(s.regions), cap(s.boxes)) }
 
 // use is what the batch has done to one resource.
 type use struct {
@@ -83,8 +96,8 @@ type command struct {
 	dstLevel  uint32    // of copyImage
 	srcExtent vk.Extent // of a blit
 	src, dst  uint64
-	regions   int    // of copyBuffer
-	offset    uint64 // in the buffer of a copy to or from an image
+	regions   int    // of copyBuffer and copyBufferToImage
+	offset    uint64 // in the buffer of copyImageToBuffer
 	box       driver.ImageBox
 }
 
@@ -125,9 +138,9 @@ func (b *Batch) reset() {
 
 // shrink gives back the capacity that a burst has left in an empty batch.
 func (b *Batch) shrink() {
-	capacity := max(cap(b.uses), cap(b.transferQueue.commands), cap(b.transferQueue.regions), cap(b.stages))
+	capacity := max(cap(b.uses), b.transferQueue.capacity(), cap(b.stages))
 	for _, s := range b.stages[:cap(b.stages)] {
-		capacity = max(capacity, cap(s.commands), cap(s.regions))
+		capacity = max(capacity, s.capacity())
 	}
 	if fifo.Oversized(capacity, b.peak) {
 		*b = Batch{m: b.m}

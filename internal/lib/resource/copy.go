@@ -77,23 +77,22 @@ func (b *Batch) acquire(r driver.BufferRange) {
 func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
 	r, levels := &img.r, img.info.Levels
 	u := b.use(r)
-	cmd := command{kind: copyBufferToImage, src: uint64(c.Staging), dst: r.object, offset: c.From, box: c.Box}
-	layout := vk.ImageLayoutTransferDst
 	// An image whose handle a submitted frame could have is in its resting layout.
 	untouched := img.layout == vk.ImageLayoutUndefined || img.onTransferQueue
 	switch {
 	case !write:
-		cmd.kind, cmd.src, cmd.dst, layout = copyImageToBuffer, cmd.dst, cmd.src, vk.ImageLayoutTransferSrc
+		b.setLayout(img, u, r.object, levels, vk.ImageLayoutTransferSrc)
+		b.access(u, imageAccess(c.Box, true)).add(command{kind: copyImageToBuffer, src: r.object, dst: uint64(c.Staging), offset: c.From, box: c.Box})
 	case untouched && b.m.Timeline.Transfer != nil && !r.mainOnly && b.m.fitsGranularity(img, c.Box):
 		if !img.onTransferQueue {
-			b.transferQueue.transitions = append(b.transferQueue.transitions, img.transition(r.object, levels, img.layout, layout))
-			img.layout, img.onTransferQueue = layout, true
+			b.transferQueue.transitions = append(b.transferQueue.transitions, img.transition(r.object, levels, img.layout, vk.ImageLayoutTransferDst))
+			img.layout, img.onTransferQueue = vk.ImageLayoutTransferDst, true
 		}
-		b.transferQueue.add(cmd)
-		return
+		b.transferQueue.copyToImage(c, r.object)
+	default:
+		b.setLayout(img, u, r.object, levels, vk.ImageLayoutTransferDst)
+		b.access(u, imageAccess(c.Box, false)).copyToImage(c, r.object)
 	}
-	b.setLayout(img, u, r.object, levels, layout)
-	b.access(u, imageAccess(c.Box, !write)).add(cmd)
 }
 
 // MarkFilled says that the last piece of an upload to some layers is in the batch. They are

@@ -60,14 +60,15 @@ func (m *Manager) recordOwnershipTransfer(cmd vk.CommandBuffer, half driver.Barr
 }
 
 func (m *Manager) recordCommands(cmd vk.CommandBuffer, s *stage) {
-	device, regions := m.Timeline.Device, s.regions
+	device, regions, boxes := m.Timeline.Device, s.regions, s.boxes
 	for i := range s.commands {
 		switch c := &s.commands[i]; c.kind {
 		case copyBuffer:
 			device.CmdCopyBuffer(cmd, vk.Buffer(c.src), vk.Buffer(c.dst), regions[:c.regions]...)
 			regions = regions[c.regions:]
 		case copyBufferToImage:
-			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), driver.BufferImageCopy{BufferOffset: c.offset, ImageBox: c.box})
+			device.CmdCopyBufferToImage(cmd, vk.Buffer(c.src), vk.Image(c.dst), boxes[:c.regions]...)
+			boxes = boxes[c.regions:]
 		case copyImageToBuffer:
 			device.CmdCopyImageToBuffer(cmd, vk.Image(c.src), vk.Buffer(c.dst), driver.BufferImageCopy{BufferOffset: c.offset, ImageBox: c.box})
 		case copyImage:

@@ -116,6 +116,7 @@ func (t *texture) chooseShape(d random, size uint64) (shape string) {
 // keepWholeBlocks shrinks a compressed image until each of its levels is whole blocks.
 func (t *texture) keepWholeBlocks() {
 	d := &t.desc
+	t.wholeRows = true
 	columns, rows := max(d.Width/t.block.Width, 1), max(d.Height/t.block.Height, 1)
 	if d.Levels == memory.AllLevels {
 		d.Levels = uint32(bits.Len32(min(columns, rows)))

@@ -20,7 +20,8 @@ type Options struct {
 	Seed   uint64
 	// WholeBlocks leaves out compressed levels that end in part of a block. Validation
 	// layer 1.4.341 takes a copy to such a block to run on into the resource that was
-	// bound next, and reports a hazard that is not there.
+	// bound next, and reports a hazard that is not there. It also makes each box in a
+	// compressed image as wide as its level: layer 1.3.239 takes boxes side by side to overlap.
 	WholeBlocks bool
 	// Progress, if set, is called after each frame.
 	Progress func(Progress)

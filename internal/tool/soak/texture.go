@@ -15,6 +15,7 @@ type texture struct {
 	aspect         vk.ImageAspect
 	block          vk.Block
 	blits, mipmaps bool // what the device can do with it
+	wholeRows      bool // see Options.WholeBlocks
 	// writes counts all of them. While the only one is an upload of the whole image,
 	// UsableLevels tells which levels have arrived.
 	writes     int
@@ -70,6 +71,9 @@ func (t *texture) anyBox(d random, limit uint64) part {
 	level := uint32(d.size(uint64(t.desc.Levels)) - 1)
 	allColumns, allRows, allDepth := t.blocks(level)
 	x, columns := span(d, allColumns)
+	if t.wholeRows {
+		x, columns = 0, allColumns
+	}
 	y, rows := span(d, allRows)
 	z, depth := span(d, allDepth)
 	layer, layers := span(d, t.desc.Layers)

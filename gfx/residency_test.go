@@ -141,6 +141,28 @@ func TestPriorityDecidesAmongWhatIsDrawn(t *testing.T) {
 	}
 }
 
+func TestAHighPriorityThatIsDrawnNowAndThenDoesNotThrash(t *testing.T) {
+	for _, period := range []int{30, 16, 24, 45}[:Scale(4, 1)] {
+		s := smallScene(t, 400)
+		low := s.load(440, gfx.BufferDesc{})
+		s.draw(100, low)
+		var high []*prop
+		for range 4 {
+			high = append(high, s.add(gfx.BufferDesc{Size: 48 * s.unit, Policy: memory.Policy{Priority: 1, WithinBudget: true}}))
+		}
+		draw := func(f *Frame) {
+			s.use(low...)
+			for i, p := range high {
+				if (int(f.Number())+11*i)%period == 0 {
+					s.use(p)
+				}
+			}
+		}
+		s.run(500, draw)
+		s.requireRest(func() { s.run(200, draw) })
+	}
+}
+
 func withPolicy(p memory.Policy) gfx.BufferDesc { return gfx.BufferDesc{Policy: p} }
 
 func TestALargeBufferFollowsUse(t *testing.T) {

@@ -336,11 +336,16 @@ func (t *Tracker[T]) makeRoom() {
 		t.extra = max(need, t.heap.Budget/extraPart)
 	case t.stalled(t.waitingSince, longStall):
 		for _, it := range t.waiting {
-			it.failedWith = room
+			it.failedWith, it.awaited = room, false
 		}
 	}
 	lacking := func() uint64 { return max(minus(t.heap.Demand+need, t.ceiling(hotMarginPart)), t.extra) }
 	_ = t.evict(idle, Priorities, lacking()) && t.evict(warm, priority, lacking()) && t.evict(hot, priority, lacking())
+	if t.lastEviction == t.frame {
+		for _, it := range t.waiting {
+			it.awaited = true
+		}
+	}
 }
 
 // returnRest fills room that nothing hot needs.

@@ -80,9 +80,12 @@ type Item[T any] struct {
 	// the item is taken to be hot.
 	watched, reports bool
 	inStreak         bool
-	streakNeeded     uint8 // for it to be hot outside video memory
-	list             *list[T]
-	prev, next       *Item[T]
+	// Others have left to make room for it. It stays hot between its uses, or they would take
+	// that room back, and leave again at the next.
+	awaited      bool
+	streakNeeded uint8 // for it to be hot outside video memory
+	list         *list[T]
+	prev, next   *Item[T]
 
 	// These are frames.
 	seen, streakStart uint64
@@ -161,7 +164,7 @@ func (t *Tracker[T]) Replaced(it *Item[T], p Placement) {
 		if t.observeLocked(it); it.activity != hot && p.Size == it.Size {
 			it.quietUntil.Store(t.frame + t.inFlight)
 		}
-		it.Placement, it.failedWith, it.firstTake, t.lastMove = p, 0, 0, t.frame
+		it.Placement, it.failedWith, it.firstTake, it.awaited, t.lastMove = p, 0, 0, false, t.frame
 	})
 }
 
@@ -259,7 +262,7 @@ func (t *Tracker[T]) observeLocked(it *Item[T]) {
 	}
 	streak := it.seen - it.streakStart
 	if it.inStreak && t.frame >= it.seen+idleFrames {
-		it.inStreak, it.streakNeeded, it.failedWith = false, minStreak, 0
+		it.inStreak, it.streakNeeded, it.failedWith, it.awaited = false, minStreak, 0, false
 		if streak < longStreak {
 			it.streakNeeded = uint8(max(streak+pollFrames, minStreak))
 		}
@@ -269,7 +272,7 @@ func (t *Tracker[T]) observeLocked(it *Item[T]) {
 		it.activity = hot
 	case !it.inStreak:
 		it.activity = idle
-	case t.frame <= it.seen+pollFrames && (it.Resident || streak >= uint64(it.streakNeeded)):
+	case it.awaited, t.frame <= it.seen+pollFrames && (it.Resident || streak >= uint64(it.streakNeeded)):
 		it.activity = hot
 	default:
 		it.activity = warm

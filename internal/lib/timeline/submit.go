@@ -50,8 +50,15 @@ func (q *Queue) progressLocked() (reached SyncPoint, busy bool) {
 
 // AddQueue follows another of the engine's queues. It must come before any submission.
 func (t *Timeline) AddQueue(handle vk.Queue, family uint32, lock sync.Locker) error {
-	if handle == 0 || int(family) >= len(t.Device.Info().Families) || handle == t.Host.TransferQueue || t.Queue(handle) != nil {
-		return fault.Invalid("one of Options.Queues is null, is listed twice or in the host, or has a family that the device lacks")
+	switch families := len(t.Device.Info().Families); {
+	case handle == 0:
+		return fault.Invalid("one of Options.Queues has a null handle")
+	case handle == t.Host.Queue || handle == t.Host.TransferQueue:
+		return fault.Invalid("Options.Queues lists the host's Queue or TransferQueue, and is only for others")
+	case t.Queue(handle) != nil:
+		return fault.Invalid("Options.Queues lists a queue twice")
+	case int(family) >= families:
+		return fault.Invalid("one of Options.Queues has family %d, and the device has %d families", family, families)
 	}
 	if lock == nil {
 		lock = t.Host.QueueLock

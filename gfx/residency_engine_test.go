@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+	"weak"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -276,4 +278,27 @@ func TestSteadyFramesMakeNoGarbageWhenMemoryIsShort(t *testing.T) {
 			_ = f.Submit(gfx.Submission{})
 		}
 	}))
+}
+
+func TestWhatIsMarkedAndReleasedWithNoFramesIsForgotten(t *testing.T) {
+	s := smallScene(t, 400)
+	kept := s.load(10, gfx.BufferDesc{})
+	for _, p := range kept {
+		p.MarkUsed()
+	}
+	var released []weak.Pointer[gfx.Buffer]
+	for range 200 {
+		b := s.Buffer(gfx.BufferDesc{Size: 256, Movable: true}, nil)
+		b.MarkUsed()
+		Release(t, b)
+		require.NoError(t, s.Collect())
+		released = append(released, weak.Make(b))
+	}
+	runtime.GC()
+	held := slices.DeleteFunc(released, func(b weak.Pointer[gfx.Buffer]) bool { return b.Value() == nil })
+	assert.Less(t, len(held), 20)
+
+	require.NotZero(t, s.where().Drawn)
+	s.draw(60, nil)
+	assert.Zero(t, s.where().Drawn, "the others are still polled")
 }

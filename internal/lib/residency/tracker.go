@@ -113,6 +113,7 @@ type Tracker[T any] struct {
 	frame             uint64
 	resident, outside lists[T]
 	polls             fifo.Queue[poll[T]]
+	releasedPolls     int    // polls whose items have been released
 	releasing         uint64 // resident bytes that are released and not yet freed
 	stats             Stats
 	policy[T]
@@ -186,6 +187,23 @@ func (t *Tracker[T]) Release(it *Item[T]) {
 	if it.released = true; it.Resident {
 		t.releasing += it.Size
 	}
+	if it.polled.Load() {
+		t.releasedPolls++
+		t.prunePollsLocked()
+	}
+}
+
+// prunePollsLocked keeps the poll queue short while no frame begins.
+func (t *Tracker[T]) prunePollsLocked() {
+	if 2*t.releasedPolls <= t.polls.Len() {
+		return
+	}
+	for range t.polls.Len() {
+		if p := t.polls.Pop(); !p.released {
+			t.polls.Push(p)
+		}
+	}
+	t.releasedPolls = 0
 }
 
 // Freed follows Release.
@@ -213,7 +231,9 @@ func (t *Tracker[T]) NextFrame(frame uint64) (anyOutside bool) {
 	// Some are polled early, or a whole scene that appeared in one frame would fall due together.
 	for early := t.polls.Len() / pollFrames; early > 0 || t.polls.Len() > 0 && t.polls.At(0).due <= frame; early-- {
 		it := t.polls.Pop().Item
-		it.polled.Store(false)
+		if it.polled.Store(false); it.released {
+			t.releasedPolls--
+		}
 		t.updateLocked(it, func() {})
 	}
 	if frame%retryFrames == 0 {

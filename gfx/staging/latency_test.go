@@ -115,6 +115,20 @@ func TestUrgentUploadsAlwaysReachTheNextFrame(t *testing.T) {
 	}
 }
 
+func TestAnUrgentUploadIsNotStuckBehindASmallOneThatFindsNoRoom(t *testing.T) {
+	bubble(t, gfxtest.OnWait, sixteenth, func(r *rig) {
+		f := r.begin()
+		r.backlog(2*sixteenth.FrameLimit, staging.Urgent)
+		r.idle() // the limit is used up, and nothing is in flight
+		r.backlog(sixteenth.Cap-sixteenth.Cap/64, staging.Normal)
+		urgent, data := r.buffer(mib), noise(mib, 1)
+		r.upload(urgent, 0, data, staging.Urgent)
+		r.backlog(16*kib, staging.Normal)
+		r.submit(f)
+		r.True(r.arrived(urgent, data))
+	})
+}
+
 func TestAnUrgentUploadOvertakesASourceThatIsBeingRead(t *testing.T) {
 	const size = 128 * 64 * 4 // half of the target, in several pieces
 	data := noise(size, 1)

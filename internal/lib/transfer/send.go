@@ -135,9 +135,9 @@ func (s *Stager) recordBatch(b *resource.Batch, mode sendMode) (progress bool) {
 }
 
 // blocksUrgentLocked reports whether an urgent piece can get room only if staged ones are sent,
-// whatever the limit.
+// whatever the limit. The starved job need not be the urgent one, since small uploads go ahead of it.
 func (s *Stager) blocksUrgentLocked() bool {
-	return s.starved != nil && s.starved.queue.priority() == Urgent && s.sentRanges.Len() == 0
+	return s.starved != nil && s.scheduler.occupied&urgentRanks != 0 && s.sentRanges.Len() == 0
 }
 
 // unspillLocked moves a job's first piece from the Go heap into staging memory, if there is room.

@@ -39,6 +39,7 @@ func TestReplacingMovableBuffersReachesNoDriverOnceSteady(t *testing.T) {
 	}{
 		{8, 1, 5, 1 << 20}, {8, 1, 1, 1 << 20}, {8, 1, 12, 1 << 20}, {8, 4, 5, 1 << 20},
 		{16, 1, 5, 2 << 20}, {64, 1, 3, 1 << 20}, {8, 1, 5, 8 << 20}, {32, 16, 10, 4 << 20},
+		{40, 40, 15, 1500 << 10}, {12, 3, 15, 9000 << 10},
 	} {
 		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
 			e := withVideoMemory(t, 1024)
@@ -69,9 +70,28 @@ func TestReplacingMovableBuffersReachesNoDriverOnceSteady(t *testing.T) {
 	}
 }
 
+func TestASlowReplacementKeepsItsPage(t *testing.T) {
+	for _, period := range []int{30, 45, 60} {
+		e := withVideoMemory(t, 1024)
+		desc := gfx.BufferDesc{Size: 8 << 20, Movable: true}
+		buffer, warm := e.Buffer(desc, nil), 0
+		for i := range 25 {
+			if i == 5 {
+				warm = e.Device.Counts().Allocates
+			}
+			old := buffer
+			buffer = e.Buffer(desc, nil)
+			Release(t, old)
+			e.Frames(period)
+		}
+		assert.Equal(t, warm, e.Device.Counts().Allocates, "every %d frames", period)
+		Release(t, buffer)
+	}
+}
+
 func TestAHeapTakesAsManyMovableTexturesAsFixedOnes(t *testing.T) {
-	for _, height := range []uint32{1024, 600, 1536, 4096} {
-		for _, framesBetween := range []int{0, 3} {
+	for _, height := range []uint32{1024, 130, 600, 1536, 4096} {
+		for _, framesBetween := range []int{0, 3, 20} {
 			fill := func(movable bool) int {
 				e := withVideoMemory(t, 256)
 				desc := mippedTexture(1024, height, memory.Policy{Required: vk.MemoryPropertyDeviceLocal})

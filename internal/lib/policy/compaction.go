@@ -20,7 +20,7 @@ type Urgency uint8
 const (
 	Relaxed    Urgency = iota
 	Pressured          // the heap is near its budget, or a request has failed
-	OverBudget         // no headroom is kept
+	OverBudget         // only a growing pool keeps headroom
 	Thorough           // no waste is tolerated
 )
 
@@ -68,11 +68,15 @@ func (s Situation) Terms() Terms {
 	if s.Urgency == Thorough {
 		t.Threshold = 0
 	}
+	d := s.Demand
+	if s.Urgency == OverBudget && d.Rise() > 0 && !d.AtRest(s.Frame) {
+		// Cutting each new page of a growing pool down to size would only leave many small ones.
+		t.Headroom, t.atRest = min(d.Rise(), slowPage(d.live)), false
+	}
 	if s.Urgency >= OverBudget {
 		return t
 	}
 
-	d := s.Demand
 	t.Headroom, t.MaxCost, t.atRest = d.Swing(s.Frame), lastingCost, d.AtRest(s.Frame)
 	if s.Urgency == Relaxed && t.Headroom == 0 && s.WasteAge < lastingFrames {
 		t.MaxCost = freshCost

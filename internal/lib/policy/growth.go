@@ -33,12 +33,15 @@ type Growth struct {
 
 // PageSize returns the size of the next page. It holds the request, whatever the limit.
 func (g Growth) PageSize() uint64 {
-	size := max(g.Reserved/growthStep, g.burst())
+	size := max(slowPage(g.Reserved), g.burst())
 	if g.Streaming && g.Free > g.Need {
-		size = g.Reserved / fragmentedStep // it lacks a long range, and not bytes
+		size = max(g.Reserved/fragmentedStep, MinPage) // it lacks a long range, and not bytes
 	}
-	return WholeRequests(min(max(size, MinPage), g.Limit), g.Need)
+	return WholeRequests(min(size, g.Limit), g.Need)
 }
+
+// slowPage returns the page for a pool of some size that is in no burst.
+func slowPage(pool uint64) uint64 { return max(pool/growthStep, MinPage) }
 
 // burst returns how far the present rise is expected to go on.
 func (g Growth) burst() uint64 {

@@ -80,13 +80,32 @@ func TestAPageHoldsItsRequestAndWastesLittleOnARunOfThem(t *testing.T) {
 func TestALongerWaitCoversOnlyWhatWasMissed(t *testing.T) {
 	r := NewRetention(8)
 	r.Released(100, 16*mib)
-	r.Needed(133)
-	require.EqualValues(t, 8, r.Wait(133, mib), "that was not soon")
+	r.Needed(165)
+	require.EqualValues(t, 8, r.Wait(165, mib), "that was not soon")
 	r.Released(200, 16*mib)
-	r.Needed(232)
-	assert.EqualValues(t, 16, r.Wait(232, 16*mib))
-	assert.EqualValues(t, 8, r.Wait(232, 17*mib))
+	r.Needed(264)
+	assert.EqualValues(t, 16, r.Wait(264, 16*mib))
+	assert.EqualValues(t, 8, r.Wait(264, 17*mib))
 	assert.EqualValues(t, 8, r.Wait(decayFrames, mib))
+}
+
+func TestIrregularMissesDoNotRaiseTheWaitForEver(t *testing.T) {
+	r := NewRetention(8)
+	for frame := uint64(100); frame < 2000; frame += 100 {
+		r.Released(frame, mib)
+		r.Needed(frame + 10)
+	}
+	assert.EqualValues(t, 64, r.Wait(2000, mib))
+}
+
+func TestAGrowingPoolKeepsOneSmallPageFreeOverBudget(t *testing.T) {
+	s := Situation{Urgency: OverBudget, Threshold: DefaultThreshold, Demand: new(Demand), Frame: 1}
+	s.Demand.Record(1, 70*mib, 70*mib)
+	assert.False(t, s.Terms().Wasteful(78*mib, 70*mib))
+	assert.False(t, s.Terms().Final(false))
+	assert.True(t, s.Terms().Wasteful(80*mib, 70*mib))
+	s.Frame += lastingFrames + 1
+	assert.True(t, s.Terms().Wasteful(72*mib, 70*mib), "it has stopped growing")
 }
 
 func TestTermsTightenWithAgeAndUrgency(t *testing.T) {

@@ -3,12 +3,11 @@ package policy
 import "example.com/vkframe/internal/lib/arith"
 
 const (
-	// A pool that needs a page within this many waits of releasing one doubles its wait,
-	// up to maxWait frames.
-	refetchSpan = 4
-	maxWait     = 512
+	// A pool that needs a page within maxWait frames of releasing one doubles its wait, up to
+	// maxWait. Rarer driver calls than that cost less than the memory that would save them.
+	maxWait = lastingFrames
 	// A raised wait is halved once in this many frames.
-	decayFrames = refetchSpan * maxWait
+	decayFrames = 2048
 )
 
 // Retention learns how long a pool should keep its empty pages. The longer wait covers only as
@@ -37,7 +36,7 @@ func (r *Retention) Released(frame, empty uint64) { r.releasedAt, r.emptyThen = 
 
 // Needed notes that a request had to obtain a page.
 func (r *Retention) Needed(frame uint64) {
-	if r.decay(frame); r.releasedAt != 0 && arith.DivUp(frame-r.releasedAt, refetchSpan) <= r.wait {
+	if r.decay(frame); r.releasedAt != 0 && frame-r.releasedAt <= maxWait {
 		r.wait = max(min(2*r.wait, maxWait), r.wait)
 		r.missed, r.releasedAt = max(r.missed, r.emptyThen), 0
 	}

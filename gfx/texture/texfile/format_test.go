@@ -107,7 +107,7 @@ func TestKTX1SizesThatLeaveOutThePadding(t *testing.T) {
 		file = append(file, tt.PadRows(level, 3*(s.Width>>i))...)
 	}
 	holdsLevels(t, mustParse(t, file), levels)
-	_, err := parse(append(file, "more"...))
+	_, err := parse(file[:len(file)-1])
 	assert.ErrorIs(t, err, ErrMalformed)
 }
 

@@ -49,28 +49,27 @@ func (f *File) parseKTX1(r io.ReaderAt) error {
 		return err
 	}
 	start := ktx1HeaderSize + uint64(h.KeysLength)
-	if _, err = f.indexKTX1(r, start, order, false); errors.Is(err, ErrMalformed) {
-		// Some writers pad rows, and leave the padding out of each level's size. Only
-		// the file's length vouches for that.
-		if end, err := f.indexKTX1(r, start, order, true); err == nil && end == uint64(f.size) {
-			return nil
-		}
+	err = f.indexKTX1(r, start, order, false)
+	// Some writers pad rows, and leave the padding out of each level's size. That shows
+	// when only a walk over padded rows finds the later sizes.
+	if errors.Is(err, ErrMalformed) && f.indexKTX1(r, start, order, true) == nil {
+		return nil
 	}
 	return err
 }
 
-// indexKTX1 walks the levels, each of which follows its own size, and returns where they end.
-func (f *File) indexKTX1(r io.ReaderAt, at uint64, order binary.ByteOrder, alwaysPadded bool) (end uint64, err error) {
+// indexKTX1 walks the levels, each of which follows its own size.
+func (f *File) indexKTX1(r io.ReaderAt, at uint64, order binary.ByteOrder, alwaysPadded bool) error {
 	f.levels = nil
 	for i := range f.info.Levels {
 		var imageSize uint32
 		what := fmt.Sprintf("level %d", i)
 		if err := decode(f, r, what, at, order, &imageSize); err != nil {
-			return 0, err
+			return err
 		}
 		l, err := f.levelKTX1(i, uint64(imageSize))
 		if err != nil {
-			return 0, err
+			return err
 		}
 		if rowBytes, _ := f.info.rows(i); alwaysPadded && l.pitch == 0 && rowBytes != 0 {
 			l.pitch = roundUp4(rowBytes)
@@ -78,11 +77,11 @@ func (f *File) indexKTX1(r io.ReaderAt, at uint64, order binary.ByteOrder, alway
 		}
 		l.offset, l.stride = at+4, roundUp4(l.length)
 		if err := f.holds(what, l.offset, (l.parts-1)*l.stride+l.length); err != nil {
-			return 0, err
+			return err
 		}
 		f.levels, at = append(f.levels, l), l.offset+l.parts*l.stride
 	}
-	return at, nil
+	return nil
 }
 
 // levelKTX1 finds the layout that has a level's stated size. The specification pads rows

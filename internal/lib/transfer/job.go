@@ -81,7 +81,7 @@ type targetQueue struct {
 	// What supersede.go uses.
 	cost, costAfterSweep uint64
 	madeAt               uint64 // a tick
-	protected            uint64 // the serial up to which no job is swept
+	keptUpTo             uint64 // the serial up to which no job is swept
 
 	rank  rank // in the scheduler
 	index int

@@ -180,8 +180,8 @@ func (s *Stager) recordPieceLocked(b *resource.Batch, j *job, early bool) {
 	} else {
 		j.readback.batch = b.Number()
 	}
-	if j.serial > q.protected {
-		q.protected = q.last.serial
+	if j.serial > q.keptUpTo {
+		q.keptUpTo = q.last.serial
 	}
 	j.started, j.remaining, q.cost = true, j.remaining-p.Size, q.cost-p.Size
 	if j.pieces.Drop(); !j.read || j.pieces.Len() > 0 {
@@ -191,7 +191,7 @@ func (s *Stager) recordPieceLocked(b *resource.Batch, j *job, early bool) {
 	if j.mips.wanted {
 		b.GenerateMips(&j.target, j.mips.from, j.mips.linear)
 	}
-	if j.next != nil && j.next.serial <= q.protected {
+	if j.next != nil && j.next.serial <= q.keptUpTo {
 		j.next.order = j.order // the jobs that a queue has when its turn comes go together
 	}
 	s.dequeueLocked(j)

@@ -56,8 +56,8 @@ type Stager struct {
 	queues    map[resource.Key]*targetQueue
 	recent    *targetQueue // the last that was looked up
 	serial    uint64       // of the last job
-	// protected is the last job that some goroutine has waited to have sent.
-	protected uint64
+	// keptUpTo is the last job that some goroutine has waited to have sent. No sweep drops it or an earlier one.
+	keptUpTo  uint64
 	streams   []*job // those that wait for room, oldest first
 	starved   *job   // what the last batch could find no room for
 	replacing int    // queued jobs that have taken the place of others

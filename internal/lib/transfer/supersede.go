@@ -71,7 +71,7 @@ func (s *Stager) supersedeFirstLocked(q *targetQueue, mode sendMode) bool {
 // sweepLocked drops the covered jobs of a queue that has doubled since the last sweep, so the
 // cost is constant for each job.
 //
-// Once a queue's turn comes, the jobs that it has then are protected until all are sent. Otherwise
+// Once a queue's turn comes, the jobs that it has then are kept until all are sent. Otherwise
 // the last cells of an atlas could be replaced, and go to the back, for ever.
 func (s *Stager) sweepLocked(q *targetQueue) {
 	// A sweep makes garbage, so a queue that a steady frame fills and empties gets none.
@@ -80,7 +80,7 @@ func (s *Stager) sweepLocked(q *targetQueue) {
 		return
 	}
 	var later laterUploads
-	for j, keep := q.last, max(q.protected, s.protected, q.first.serial); j != q.first && j.serial > keep; {
+	for j, keep := q.last, max(q.keptUpTo, s.keptUpTo, q.first.serial); j != q.first && j.serial > keep; {
 		prev := j.prev
 		if j.readback != nil || !j.read { // no upload may come to wait for a source that it was ahead of
 			later = laterUploads{}

@@ -13,12 +13,12 @@ import (
 	"example.com/vkframe/internal/lib/resource"
 )
 
-// Each kind of upload checks its arguments and describes its shape here. The rest is stage.
+// Each kind of upload checks its arguments and describes its shape here, and then calls stage.
 
 // UploadBuffer writes a source at an offset in a buffer or a slice. With a context it waits for
 // room, and with nil it spills.
 func (s *Stager) UploadBuffer(ctx context.Context, t *resource.Target, at uint64, from *Source, priority Priority) (Ticket, error) {
-	if ctx == nil && from.kind == fromBytes && from.err == nil && from.size-1 < shortUpload && !t.MayWriteDirect() &&
+	if ctx == nil && from.kind == fromBytes && from.err == nil && 0 < from.size && from.size <= shortUpload && !t.MayWriteDirect() &&
 		checkPriority(priority) == nil && checkRange(t, at, from.size, vk.BufferUsageTransferDst) == nil {
 		if ticket := s.stageShort(t, at, from.bytes, priority); ticket.job != nil {
 			return ticket, nil

@@ -38,7 +38,7 @@ func (s *Stager) drainLocked(ctx context.Context, among uint32, why waitReason) 
 	if !s.scheduler.anyUpTo(among, last) {
 		return nil
 	}
-	s.protected = last
+	s.keptUpTo = last
 	return s.waitLocked(ctx, why, func() bool { return !s.scheduler.anyUpTo(among, last) })
 }
 

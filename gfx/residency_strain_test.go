@@ -9,6 +9,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/vkframe/gfx"
+	"example.com/vkframe/gfx/gfxtest"
+	"example.com/vkframe/gfx/memory"
+	"example.com/vkframe/gfx/transient"
+	"example.com/vkframe/gfx/vk"
 	. "example.com/vkframe/internal/test/testengine"
 )
 
@@ -155,4 +159,39 @@ func TestIdleResourcesLeaveRoomForThoseThatAreReplaced(t *testing.T) {
 		assert.Less(t, s.moved()-before, 2*made)
 		assert.Greater(t, s.inVideo(drawn), 0.95)
 	})
+}
+
+func TestIdleResourcesMakeWayForWhatCannotMove(t *testing.T) {
+	const size = 96 * smallUnit
+	for name, start := range map[string]func(*scene) (fits func(*Frame) bool){
+		"a buffer that requires video memory": func(s *scene) func(*Frame) bool {
+			return func(*Frame) bool {
+				b, err := s.NewBuffer(gfx.BufferDesc{Size: size, Usage: vk.BufferUsageStorage, Policy: memory.Policy{Required: vk.MemoryPropertyDeviceLocal}})
+				return err == nil && assert.NoError(s.t, b.Release())
+			}
+		},
+		"a transient target": func(s *scene) func(*Frame) bool {
+			pool := Must(transient.NewPool(s.Context))(s.t)
+			s.t.Cleanup(pool.Release)
+			var list transient.List
+			id := list.Buffer(gfx.BufferDesc{Size: size, Usage: vk.BufferUsageStorage}, transient.Use{})
+			return func(f *Frame) bool {
+				b, _ := s.Device.Buffer(Must(pool.Acquire(f.Frame, &list))(s.t).Buffer(id))
+				return slices.ContainsFunc(s.Device.Memories(), func(m gfxtest.Memory) bool { return m.Handle == b.Memory && m.Type == 0 })
+			}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := smallScene(t, 400)
+			drawn := s.deal(s.load(500, gfx.BufferDesc{}), 120)[0]
+			s.draw(150, drawn)
+			fits, first, last := start(s), false, false
+			frames := func(n int) { s.run(n, func(f *Frame) { s.use(drawn...); last = fits(f) }) }
+			frames(1)
+			first = last
+			frames(150)
+			assert.True(t, !first && last, "it fitted at first: %t, and at last: %t", first, last)
+			assert.InDelta(t, 1, s.inVideo(drawn), 0)
+		})
+	}
 }

@@ -92,6 +92,7 @@ type Allocator struct {
 	// videoHeap is the heap that movable resources migrate to and from, or noVideoHeap.
 	videoHeap int
 	residency func() residency.Stats // nil unless a context moves them
+	missed    atomic.Uint64          // see residency.Heap.Missed
 	// walkMu is shared by the walks that must meet each allocation once. A migration holds it
 	// alone, and takes it before any other lock.
 	walkMu sync.RWMutex

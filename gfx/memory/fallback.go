@@ -60,6 +60,9 @@ func (a *Allocator) tryTypes(k *ranking, q allocRequest, withinBudget bool) (All
 		if err == nil || !exhausted(err) {
 			return al, p, err
 		}
+		if first == nil {
+			a.noteMiss(p.heap, q)
+		}
 		if first == nil || errors.Is(err, ErrOverBudget) && !errors.Is(failure, ErrOverBudget) {
 			first, failure = p, err
 		}

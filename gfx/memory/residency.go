@@ -47,17 +47,25 @@ func (m managed) Placement(al Allocation, r Request) (p residency.Placement, wan
 	return p, wantsVideo
 }
 
-// VideoHeap describes the heap. Unless it is over budget or exact is set, Demand is only Usage.
+// noteMiss remembers a request that video memory had no room for, unless it can return by itself
+// or works as well elsewhere.
+func (a *Allocator) noteMiss(heap int, q allocRequest) {
+	if heap == a.videoHeap && !q.needsMapping() && (!q.Movable || q.Required&vk.MemoryPropertyDeviceLocal != 0) {
+		a.missed.Store(max(a.missed.Load(), q.Size)) // a race loses only a hint
+	}
+}
+
+// VideoHeap describes the heap. Demand is only Usage, unless exact is set or the heap is short of room.
 func (m managed) VideoHeap(exact bool) residency.Heap {
 	a, t := m.a, &m.a.budget
 	t.mu.Lock()
 	b, limits := t.heaps[a.videoHeap].state(), t.heaps[a.videoHeap].limits
 	t.mu.Unlock()
 	h := residency.Heap{
-		Budget: b.Budget, Usage: b.Usage, Demand: b.Usage, Reserve: limits.Reserve,
+		Budget: b.Budget, Usage: b.Usage, Demand: b.Usage, Reserve: limits.Reserve, Missed: a.missed.Swap(0),
 		Guessed: !a.info.Features.MemoryBudget && (limits.Cap == 0 || limits.Cap > b.Budget),
 	}
-	if !exact && h.Usage <= h.Budget {
+	if !exact && h.Usage <= h.Budget && h.Missed == 0 {
 		return h
 	}
 	for _, p := range *a.defaultPools.Load() {

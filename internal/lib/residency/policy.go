@@ -8,6 +8,8 @@ type Heap struct {
 	Budget, Usage, Demand uint64
 	// Reserve is the last part of the budget, into which nothing may return.
 	Reserve uint64
+	// Missed is the largest request since the last step that found no room, and is for no item.
+	Missed uint64
 	// Guessed is set if neither the driver nor the engine gave the budget. That is no reason
 	// to evict what is drawn.
 	Guessed bool
@@ -72,6 +74,9 @@ const (
 	hotOverFrames = 2*pollFrames + overFrames
 	// After an eviction, only hot items return for this long.
 	coolFrames = 24
+	// Room made for a missed request stays free for this long. A transient pool looks for room
+	// every 120 frames.
+	heldFrames = 256
 	// Moves have stalled if there was none for this long, beyond the frames in flight. After
 	// longStall, compaction has given up too.
 	shortStall, longStall = 4, 20
@@ -94,6 +99,9 @@ type policy[T any] struct {
 	extra     uint64 // bytes to evict beyond what demand calls for
 	dips      dips
 
+	owed      uint64 // idle bytes to evict for a missed request
+	heldUntil uint64 // a frame, before which only hot items take that room
+
 	leaving    []*Item[T] // the rest of a page that is being emptied
 	stuckAt    Heap       // when no page could be
 	stuckUntil uint64     // a frame
@@ -114,7 +122,7 @@ func (t *Tracker[T]) Step(h Heap, m Mover[T]) {
 	defer t.mu.Unlock()
 	h.Demand -= min(t.releasing, h.Demand)
 	t.heap, t.mover, t.stopped = h, m, t.frame < t.resumeAt
-	if t.needsRelief() && t.relieve() {
+	if t.makeWay(); t.needsRelief() && t.relieve() {
 		return
 	}
 	if t.outside.bytes == 0 {
@@ -129,7 +137,7 @@ func (t *Tracker[T]) Step(h Heap, m Mover[T]) {
 		return
 	}
 	t.waitingSince, t.extra = t.frame, 0
-	if t.overFor == 0 && t.frame >= t.lastEviction+coolFrames {
+	if t.overFor == 0 && t.frame >= max(t.lastEviction+coolFrames, t.heldUntil) {
 		t.returnRest()
 	}
 }
@@ -159,6 +167,17 @@ func (t *Tracker[T]) stalled(since, frames uint64) bool {
 	frames += t.inFlight
 	since = max(since, t.lastOwnMove)
 	return t.frame >= max(since, t.lastMove)+frames || t.frame >= since+patience*frames
+}
+
+// makeWay evicts idle items for a missed request, if they are enough, so that it fits when it is
+// made again.
+func (t *Tracker[T]) makeWay() {
+	if h := &t.heap; h.Missed != 0 && h.Missed <= t.room(0) {
+		t.owed, t.heldUntil = max(t.owed, minus(h.Demand+h.Missed, t.ceiling(extraPart))), t.frame+heldFrames
+	}
+	if t.owed != 0 && (t.evict(idle, Priorities, t.owed) || t.frame >= t.heldUntil) {
+		t.owed = 0
+	}
 }
 
 func (t *Tracker[T]) needsRelief() bool {
@@ -381,6 +400,7 @@ func (t *Tracker[T]) move(it *Item[T], limit uint64) (result Result) {
 	case result == Moved && evicting:
 		t.lastOwnMove, t.lastEviction, t.backoff, t.extra = t.frame, t.frame, 0, minus(t.extra, size)
 		t.heap.Demand = minus(t.heap.Demand, size)
+		t.owed = minus(t.owed, size)
 		t.stats.Evicted += size
 	case result == Moved:
 		t.lastOwnMove, t.backoff = t.frame, 0

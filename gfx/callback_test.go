@@ -163,7 +163,7 @@ func TestAPanicAtCloseStillClosesAll(t *testing.T) {
 }
 
 func TestWhoeverIsToldThatAllIsClosedCanDestroyTheDevice(t *testing.T) {
-	for range 20 {
+	for round := range 40 {
 		device := gfxtest.New(t, gfxtest.Discrete())
 		g := Must(gfx.Attach(device.Host(), gfx.Options{}))(t)
 		var all sync.WaitGroup
@@ -172,7 +172,10 @@ func TestWhoeverIsToldThatAllIsClosedCanDestroyTheDevice(t *testing.T) {
 			for {
 				img, err := g.NewImage(texture(""))
 				if err == nil {
-					err = errors.Join(errOf(img.View(gfx.ViewDesc{})), img.Release(), g.SendTransfers(), g.Collect())
+					if _, err = img.View(gfx.ViewDesc{}); round%2 == 0 {
+						err = errors.Join(err, img.Resize(vk.Extent{Width: 8, Height: 8, Depth: 1}, 1))
+					}
+					err = errors.Join(err, img.Release(), g.SendTransfers(), g.Collect())
 				}
 				if err != nil {
 					assert.ErrorIs(t, err, gfx.ErrClosed)

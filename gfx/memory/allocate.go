@@ -95,13 +95,14 @@ func (a *Allocator) allocateFor(obj object, r *Request) (Allocation, error) {
 func (a *Allocator) allocateAndBind(r *Request, b *binding, needs driver.Requirements) (al Allocation, err error) {
 	b.size, b.prefersDedicated, b.requiresDedicated = needs.Size, needs.PrefersDedicated, needs.RequiresDedicated
 	r.Size, r.Alignment, r.TypeBits = needs.Size, max(r.Alignment, needs.Alignment), needs.TypeBits
-	if needs.TypeBits == 0 {
+	switch {
+	case needs.TypeBits == 0:
 		if err = noMemoryType(r.Name); b.tags&tagOwned != 0 {
 			b.object.destroy(a.device)
 		}
-	} else if b.prefersDedicated || b.requiresDedicated {
+	case b.prefersDedicated || b.requiresDedicated:
 		al, err = a.allocateSlow(allocRequest{r, b})
-	} else {
+	default:
 		al, err = a.allocate(r, b)
 	}
 	if b.bindErr != nil {

@@ -78,7 +78,7 @@ func (p *Pool) allocateMemory(pg *page, q allocRequest) error {
 	if p.mappable() {
 		pg.bytes, err = device.MapMemory(memory, pg.size)
 	}
-	if err != nil && !(fault.Exhausted(err) && p.mayStayUnmapped(pg, q)) {
+	if err != nil && (!fault.Exhausted(err) || !p.mayStayUnmapped(pg, q)) {
 		if device.FreeMemory(memory); sharing.Imports() {
 			return failedAfterImport("vkMapMemory", err)
 		}

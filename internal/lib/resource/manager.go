@@ -92,7 +92,7 @@ type Manager struct {
 	dirtyKept int // how many the last PruneDirty left
 	abandoned fifo.Queue[abandonedTarget]
 	movables  map[uint64]*Resource // by allocation ID
-	withViews map[*Image]struct{}  // for Close
+	views     liveViews
 	changes   changeList
 	// The shared buffers that need upkeep, and room for the next such list.
 	unsettled, unsettledScratch []*Shared
@@ -108,7 +108,7 @@ type Manager struct {
 func NewManager(t *timeline.Timeline, public *memory.Allocator, managed Allocator, inFlight uint64) *Manager {
 	m := &Manager{
 		Timeline: t, Memory: public, Managed: managed, Info: t.Device.Info(),
-		movables: map[uint64]*Resource{}, withViews: map[*Image]struct{}{},
+		movables: map[uint64]*Resource{}, views: liveViews{count: map[vk.ImageView]int{}},
 	}
 	m.batch.m, m.mover.m = m, m
 	if !managed.Unified() {
@@ -149,18 +149,3 @@ func (m *Manager) NextFrame() {
 
 // Trim releases the buffers behind slices, in a heap, that have been empty for idle frames.
 func (m *Manager) Trim(idle uint64, heap int) { m.trimShared(0, idle, heap) }
-
-// Close destroys the views of images that were never released. The timeline is drained.
-func (m *Manager) Close() {
-	m.mu.Lock()
-	images := m.withViews
-	m.withViews = map[*Image]struct{}{}
-	m.mu.Unlock()
-	for img := range images {
-		img.r.mu.Lock()
-		views := img.views
-		img.views = nil
-		img.r.mu.Unlock()
-		views.destroy(m.Timeline.Device)
-	}
-}

@@ -53,7 +53,9 @@ func (s *oldStorage) destroyViews() bool {
 		new(*s).retire()
 		return false
 	}
-	s.views.destroy(s.m.Timeline.Device)
+	for _, view := range s.views {
+		s.m.destroyView(view)
+	}
 	return true
 }
 
@@ -80,9 +82,8 @@ func (a interval) empty() bool { return a.start >= a.end }
 // takeStorageLocked returns the storage with its views, which the resource forgets.
 func (r *Resource) takeStorageLocked() oldStorage {
 	old := oldStorage{m: r.m, storage: r.storage, image: r.image}
-	if img := r.image; img != nil && img.views != nil {
+	if img := r.image; img != nil {
 		old.views, img.views = img.views, nil
-		r.m.setHasViews(img, false)
 	}
 	return old
 }

@@ -3,6 +3,7 @@ package resource
 import (
 	"cmp"
 	"fmt"
+	"sync"
 	"unsafe"
 
 	"example.com/vkframe/gfx/memory"
@@ -25,10 +26,48 @@ type ViewDesc struct {
 // viewCache holds the views of one storage.
 type viewCache map[ViewDesc]vk.ImageView
 
-func (c viewCache) destroy(device driver.Device) {
-	for _, view := range c {
-		device.DestroyImageView(view)
+// liveViews lets Close destroy every view, whichever storage has it and whatever other goroutines
+// are doing. Whoever takes a view from here destroys it.
+type liveViews struct {
+	count      map[vk.ImageView]int // a driver may repeat a handle; guarded by Manager.mu
+	destroying sync.WaitGroup
+}
+
+func (m *Manager) addView(view vk.ImageView) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.views.count[view]++
+}
+
+// destroyView does nothing if Close has taken the view.
+func (m *Manager) destroyView(view vk.ImageView) {
+	m.mu.Lock()
+	count := m.views.count[view]
+	if count == 0 {
+		m.mu.Unlock()
+		return
 	}
+	if m.views.count[view]--; count == 1 {
+		delete(m.views.count, view)
+	}
+	m.views.destroying.Add(1)
+	defer m.views.destroying.Done()
+	m.mu.Unlock()
+	m.Timeline.Device.DestroyImageView(view)
+}
+
+// Close destroys the views that are left. The timeline is drained, so no more are made.
+func (m *Manager) Close() {
+	m.mu.Lock()
+	left := m.views.count
+	m.views.count = nil
+	m.mu.Unlock()
+	for view, count := range left {
+		for range count {
+			m.Timeline.Device.DestroyImageView(view)
+		}
+	}
+	m.views.destroying.Wait()
 }
 
 // View returns a view of the image's present storage, and makes it if need be.
@@ -78,19 +117,11 @@ func (img *Image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 	}
 	if img.views == nil {
 		img.views = viewCache{}
-		r.m.setHasViews(img, true)
 	}
+	r.m.addView(view)
 	img.views[d] = view
 	r.exposeLocked()
 	return nil
-}
-
-func (m *Manager) setHasViews(img *Image, has bool) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if delete(m.withViews, img); has {
-		m.withViews[img] = struct{}{}
-	}
 }
 
 // viewInfoLocked fills in the defaults, and applies the rules of VkImageViewCreateInfo.

@@ -15,6 +15,9 @@ type formatLayout struct {
 // Aspects returns the aspects that an image of this format has, as a barrier or a
 // view names them. It returns zero for a format that this package does not know.
 func (v Format) Aspects() ImageAspect {
+	if FormatUndefined < v && v < FormatD16Unorm {
+		return ImageAspectColor // the common ones, without the table
+	}
 	layout := v.layout()
 	var aspects ImageAspect
 	if layout.color != 0 || layout.planes[0] != 0 {

@@ -12,10 +12,7 @@ import (
 
 func render(ctx context.Context, host gfx.Host, engine *engine, vertices []byte) {
 	g := must(gfx.Attach(host, gfx.Options{})) // host: the engine's device and queue
-
-	mesh := must(g.NewBuffer(gfx.BufferDesc{Size: uint64(len(vertices)), Usage: vk.BufferUsageVertex}))
-	ticket := must(g.Upload(mesh, 0, vertices)) // from any goroutine; never waits
-	check(ticket.Wait(ctx))                     // or go on drawing until ticket.Ready()
+	mesh := must(gfx.NewBufferFrom(g, gfx.BufferDesc{Usage: vk.BufferUsageVertex}, vertices))
 
 	for engine.Running() {
 		f := must(g.BeginFrame(ctx)) // waits for a slot, recycles, compacts, uploads

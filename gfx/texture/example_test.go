@@ -22,6 +22,11 @@ func check(err error) {
 	}
 }
 
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
 func ExampleLoad() {
 	var file bytes.Buffer
 	check(png.Encode(&file, image.NewNRGBA(image.Rect(0, 0, 64, 32))))
@@ -47,25 +52,19 @@ func ExampleStreamer() {
 	check(err)
 	defer g.Close()
 
-	streamer, err := texture.NewStreamer(g, texture.StreamerOptions{Budget: 256 << 20})
-	check(err)
+	const pixels = 300
+	draw := func(vk.ImageView, float32) gfx.Submission { return gfx.Submission{} }
+
+	streamer := must(texture.NewStreamer(g, texture.StreamerOptions{Budget: 256 << 20}))
 	defer streamer.Close()
 	go func() { _ = streamer.RunLoader(ctx) }() // reads levels until Close
-	file, err := texfile.Open(assets, "rock.ktx2")
-	check(err)
-	rock, err := streamer.Add(ctx, file, texture.Options{Name: "rock"})
-	check(err)
+	rock := must(streamer.Add(ctx, must(texfile.Open(assets, "rock.ktx2")), texture.Options{}))
 
-	const pixels = 300
-	draw := func(vk.ImageView, float32) {}
-	for rock.Level() > rock.LevelFor(pixels) {
-		f, err := g.BeginFrame(ctx)
-		check(err)
-		rock.Want(rock.LevelFor(pixels), pixels*pixels) // in each frame that draws it
-		_, err = streamer.Update(f)
-		check(err)
-		draw(rock.View(), rock.MinLOD())
-		check(f.Submit(gfx.Submission{}))
+	for rock.Level() > rock.LevelFor(pixels) { // until it is sharp at that size on screen
+		f := must(g.BeginFrame(ctx))
+		rock.Want(rock.LevelFor(pixels), pixels*pixels) // a level, and how much it matters
+		must(streamer.Update(f))                        // loads and drops levels; never waits for a disk
+		check(f.Submit(draw(rock.View(), rock.MinLOD())))
 	}
 	fmt.Println("level", rock.Level())
 	// Output: level 1

@@ -212,3 +212,11 @@ type binding struct {
 
 // needsOwnPage reports whether the request cannot share a page.
 func (q allocRequest) needsOwnPage() bool { return q.requiresDedicated || q.AllocateNext != nil }
+
+// bind binds the object to a range of a page.
+func (b *binding) bind(device driver.Device, pg *page, at, size uint64) {
+	if b.placed = true; pg.bytes != nil {
+		b.bytes = pg.bytes[at : at+size]
+	}
+	b.bindErr = b.object.bind(device, pg.memory, at)
+}

@@ -5,7 +5,6 @@ import (
 
 	"example.com/vkframe/gfx/offset"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/policy"
 )
@@ -236,14 +235,6 @@ func (p *Pool) countLocked(size uint64, t tag) {
 		p.lists |= 1 << planListOf(t)
 	}
 	p.changedLocked()
-}
-
-// bind binds the object to a range of a page.
-func (b *binding) bind(device driver.Device, pg *page, at, size uint64) {
-	if b.placed = true; pg.bytes != nil {
-		b.bytes = pg.bytes[at : at+size]
-	}
-	b.bindErr = b.object.bind(device, pg.memory, at)
 }
 
 // hasRoom reports whether the pool's pages have room for a request.

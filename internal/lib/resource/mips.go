@@ -1,6 +1,7 @@
 package resource
 
 import (
+	"cmp"
 	"math/bits"
 
 	"example.com/vkframe/gfx/vk"
@@ -89,4 +90,10 @@ func (img *Image) markFilledLocked(level, layer, layers uint32) {
 		f.run++
 	}
 	f.usable = f.run / info.Layers
+}
+
+// Span gives a count of zero its meaning, all from first on, and reports whether the span is
+// inside total.
+func Span(first, count, total uint32) (uint32, bool) {
+	return cmp.Or(count, total-first), first < total && count <= total-first
 }

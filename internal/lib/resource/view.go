@@ -157,12 +157,6 @@ func (img *Image) viewInfoLocked(d ViewDesc) (driver.ViewInfo, error) {
 	return v, nil
 }
 
-// Span gives a count of zero its meaning, all from first on, and reports whether the span is
-// inside total.
-func Span(first, count, total uint32) (uint32, bool) {
-	return cmp.Or(count, total-first), first < total && count <= total-first
-}
-
 func defaultViewType(image *driver.ImageInfo, layers uint32) vk.ImageViewType {
 	cubes := image.Flags&vk.ImageCreateCubeCompatible != 0 && layers%6 == 0
 	switch {

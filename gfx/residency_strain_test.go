@@ -185,10 +185,10 @@ func TestIdleResourcesMakeWayForWhatCannotMove(t *testing.T) {
 			s := smallScene(t, 400)
 			drawn := s.deal(s.load(500, gfx.BufferDesc{}), 120)[0]
 			s.draw(150, drawn)
-			fits, first, last := start(s), false, false
+			fits, last := start(s), false
 			frames := func(n int) { s.run(n, func(f *Frame) { s.use(drawn...); last = fits(f) }) }
 			frames(1)
-			first = last
+			first := last
 			frames(150)
 			assert.True(t, !first && last, "it fitted at first: %t, and at last: %t", first, last)
 			assert.InDelta(t, 1, s.inVideo(drawn), 0)

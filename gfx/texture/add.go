@@ -176,7 +176,7 @@ func (s *Streamer) createTail(ctx context.Context, t *Streamed, wait bool) error
 		// Unless all else is tails, some must be able to shrink.
 		onlyTails := use.used+t.tailSize() <= tails
 		if !onlyTails {
-			room.limit -= min(s.spare, budget)
+			room.limit, room.strict = less(budget, s.spare), true
 		}
 		s.mu.Unlock()
 

@@ -34,7 +34,7 @@ type limits struct {
 	// repackedFrom is what was held when the tails were last repacked, or zero once the
 	// budget is met.
 	repackedFrom uint64
-	// shortage is set aside for tails that are waiting to be added.
+	// shortage is set aside for tails that are waiting to be added. Only shrinking may use it.
 	shortage uint64
 }
 

@@ -40,6 +40,8 @@ type page struct {
 type room struct {
 	limit    uint64 // on all pages together
 	pageSize uint64 // of a new shared page
+	// strict refuses even a hole while the limit is passed, since shrinking then has only holes.
+	strict bool
 	// packed puts even a large image in a shared page.
 	packed          bool
 	newPage, onHost bool
@@ -112,6 +114,9 @@ func (pg *page) free() uint64 { return less(pg.size, pg.used) }
 func (p *pages) book(size uint64, request memory.Request, r room) (best *page, shared bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if r.strict && p.held() > r.limit {
+		return nil, false, errNoRoom
+	}
 	for _, pg := range p.all {
 		if r.newPage || pg.onHost != r.onHost || pg.used == 0 || pg.evacuating || pg.free() < size || best != nil && pg.free() >= best.free() {
 			continue

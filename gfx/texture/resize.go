@@ -100,7 +100,7 @@ func (s *Streamer) compact() {
 		if l.repackedFrom != 0 {
 			r.pageSize = use.evacuating
 		}
-		r.limit = less(r.limit, l.spare)
+		r.limit = less(r.limit, l.spare+l.shortage)
 		switch err := s.resize(t, t.first, r); {
 		case err == nil:
 			use.evacuating = less(use.evacuating, t.sizes[t.first])
@@ -161,7 +161,8 @@ func (s *Streamer) install() {
 
 func (s *Streamer) grow(t *Streamed, level uint32) error {
 	spare := max(s.limits.spare, t.tailSize())
-	if err := s.resize(t, level, room{limit: less(s.limits.budget, spare), pageSize: s.limits.pageSize}); err != nil {
+	r := room{limit: less(s.limits.budget, spare+s.limits.shortage), pageSize: s.limits.pageSize, strict: true}
+	if err := s.resize(t, level, r); err != nil {
 		return err
 	}
 	l := t.load

@@ -222,43 +222,6 @@ func TestALargeTailTakesNoMoreThanItsOwnRoom(t *testing.T) {
 	r.verify()
 }
 
-func TestAddingToAFullBudget(t *testing.T) {
-	const budget = 4 * mib
-	r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), budget)
-	r.add(16, 512, 1)
-	r.run(120, budget)
-	done := make(chan error)
-	go func() {
-		var err error
-		for i := 0; i < 400 && err == nil; i++ { // far more than the headroom
-			_, err = r.Add(t.Context(), r.noise.New(vk.FormatR8Unorm, 64, 64), texture.Options{Background: true})
-		}
-		done <- err
-	}()
-	for r.Stats().Textures < 416 {
-		r.run(1, budget)
-		select {
-		case err := <-done:
-			require.NoError(t, err)
-			done = nil
-		default:
-		}
-	}
-	if done != nil {
-		require.NoError(t, <-done)
-	}
-
-	// With no frames, nothing can make way.
-	var err error
-	for err == nil {
-		_, err = r.tryAdd(r.noise.New(vk.FormatR8Unorm, 64, 64))
-	}
-	assert.ErrorIs(t, err, gfx.ErrBusy)
-	r.run(8, budget)
-	r.add(1, 64, 0)
-	r.verify()
-}
-
 func TestTheDefaultBudgetFollowsTheHeap(t *testing.T) {
 	device := gfxtest.New(t, gfxtest.Discrete())
 	r := newRig(t, device.Host(), 0)

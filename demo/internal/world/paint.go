@@ -8,8 +8,10 @@ import (
 )
 
 const (
-	// LandTexels is the side of the finest of a [LandTexture]'s LandLevels levels.
-	LandTexels, LandLevels = 512, 10
+	// LandTexels is the side of a [LandTexture]'s finest level.
+	LandTexels = 512
+	// LandLevels is how many levels it has.
+	LandLevels = 10
 	// Levels before this one are painted when they are asked for.
 	firstKeptLevel = 3
 )

@@ -40,7 +40,8 @@ type page struct {
 type room struct {
 	limit    uint64 // on all pages together
 	pageSize uint64 // of a new shared page
-	// strict refuses even a hole while the limit is passed, since shrinking then has only holes.
+	// strict refuses even a hole while the limit is passed, since shrinking then has only
+	// holes. Growth need not be strict: its old image leaves one.
 	strict bool
 	// packed puts even a large image in a shared page.
 	packed          bool

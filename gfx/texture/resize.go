@@ -161,7 +161,7 @@ func (s *Streamer) install() {
 
 func (s *Streamer) grow(t *Streamed, level uint32) error {
 	spare := max(s.limits.spare, t.tailSize())
-	r := room{limit: less(s.limits.budget, spare+s.limits.shortage), pageSize: s.limits.pageSize, strict: true}
+	r := room{limit: less(s.limits.budget, spare+s.limits.shortage), pageSize: s.limits.pageSize}
 	if err := s.resize(t, level, r); err != nil {
 		return err
 	}

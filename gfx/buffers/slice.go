@@ -11,9 +11,9 @@ type SharedBuffer resource.Shared
 
 // Take returns a slice whose offset suits the buffer's usage and alignment. Its
 // contents are undefined.
-func (s *SharedBuffer) Take(size uint64) (Slice, error) {
-	sl, err := (*resource.Shared)(s).Take(size)
-	return Slice(sl), err
+func (s *SharedBuffer) Take(size uint64) (sl Slice, err error) {
+	err = (*resource.Shared)(s).Take(size, (*resource.Slice)(&sl))
+	return sl, err
 }
 
 // Release gives up the shared buffer with all its slices.
@@ -30,11 +30,11 @@ func (s *SharedBuffer) Release() error { return (*resource.Shared)(s).Release() 
 type Slice resource.Slice
 
 // Release gives the slice up. Its bytes are reused when the GPU has finished with them.
-func (sl Slice) Release() error { return resource.Slice(sl).Release() }
+func (sl Slice) Release() error { return (*resource.Slice)(&sl).Release() }
 
 // Map is [Buffer.Map] for the whole slice.
 func (sl Slice) Map() ([]byte, error) {
-	b, err := resource.Slice(sl).Locate()
+	b, err := (*resource.Slice)(&sl).Locate()
 	if err != nil {
 		return nil, err
 	}
@@ -48,7 +48,7 @@ func (sl Slice) Flush() error { return sl.sync(memory.Allocation.Flush) }
 func (sl Slice) Invalidate() error { return sl.sync(memory.Allocation.Invalidate) }
 
 func (sl Slice) sync(how func(memory.Allocation, uint64, uint64) error) error {
-	b, err := resource.Slice(sl).Locate()
+	b, err := (*resource.Slice)(&sl).Locate()
 	if err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func (sl Slice) sync(how func(memory.Allocation, uint64, uint64) error) error {
 
 // Address is [Buffer.Address] for the start of the slice.
 func (sl Slice) Address() (uint64, error) {
-	b, err := resource.Slice(sl).Locate()
+	b, err := (*resource.Slice)(&sl).Locate()
 	if err != nil {
 		return 0, err
 	}

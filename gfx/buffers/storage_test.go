@@ -187,6 +187,23 @@ func TestAFrameListsWhatChanged(t *testing.T) {
 	require.NoError(t, errors.Join(b.Release(), img.Release()))
 }
 
+func TestChangesOutlastAbortedFrames(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{})
+	once, often := e.Buffer(gfx.BufferDesc{Size: 1}, nil), e.Buffer(gfx.BufferDesc{Size: 1}, nil)
+	require.NoError(t, once.Resize(2))
+	for size := range uint64(20) {
+		require.NoError(t, often.Resize(size+2))
+		f := e.Begin()
+		changed, _ := f.Changed()
+		require.True(t, slices.Equal([]*gfx.Buffer{once, often}, changed), "%d buffers in frame %d", len(changed), size)
+		f.Abort()
+	}
+	e.Begin().Submit()
+	changed, _ := e.Begin().Changed()
+	require.Empty(t, changed)
+	require.NoError(t, errors.Join(once.Release(), often.Release()))
+}
+
 func TestTheEngineCanStateOrOwnTheLayout(t *testing.T) {
 	for name, start := range map[string]func(*testing.T, *Engine) (_ *gfx.Image, submitted func()){
 		"stated": func(t *testing.T, e *Engine) (*gfx.Image, func()) {

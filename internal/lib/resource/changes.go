@@ -6,6 +6,7 @@ import "slices"
 type changeList struct {
 	entries []change
 	seen    int // how many of them the open frame has been able to see
+	pruned  int // how many the last pruning left
 }
 
 type change struct {
@@ -27,28 +28,34 @@ func (m *Manager) addChange(r *Resource, version uint32) {
 // could see. The open frame can then see them. The function must not call the manager.
 func (m *Manager) Changes(visit func(*Buffer, *Image)) {
 	m.withChanges(func(l *changeList) {
+		if l.seen = len(l.entries); visit == nil {
+			return
+		}
 		for _, c := range l.entries {
 			switch {
-			case visit == nil || !c.current():
+			case !c.current():
 			case c.image != nil:
 				visit(nil, c.image)
 			default:
 				visit((*Buffer)(c.Resource), nil)
 			}
 		}
-		l.seen = len(l.entries)
 	})
 }
 
 // ForgetChanges is for a frame that has been submitted.
 func (m *Manager) ForgetChanges() {
-	m.withChanges(func(l *changeList) { l.entries, l.seen = slices.Clone(l.entries[l.seen:]), 0 })
+	m.withChanges(func(l *changeList) { *l = changeList{entries: slices.Clone(l.entries[l.seen:])} })
 }
 
-// pruneChanges keeps the list short while no frame is submitted. None is open.
+// pruneChanges keeps the list short while no frame is submitted. None is open. It waits
+// for the list to double, so that a frame's cost does not follow its length.
 func (m *Manager) pruneChanges() {
 	m.withChanges(func(l *changeList) {
-		l.entries, l.seen = slices.DeleteFunc(l.entries, func(c change) bool { return !c.current() }), 0
+		if len(l.entries) > 2*l.pruned {
+			left := slices.DeleteFunc(l.entries, func(c change) bool { return !c.current() })
+			*l = changeList{entries: left, pruned: len(left)}
+		}
 	})
 }
 

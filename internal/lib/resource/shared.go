@@ -95,31 +95,32 @@ func (s *Shared) label() string { return fault.Label(s.desc.Name, "shared buffer
 
 func (s *Shared) usableLocked() bool { return !s.released && !s.m.Timeline.Closed() }
 
-// Take returns a new slice.
-func (s *Shared) Take(size uint64) (Slice, error) {
+// Take makes sl a new slice. A Slice is too large for Go to keep in registers, and copying it
+// from call to call would double the time.
+func (s *Shared) Take(size uint64, sl *Slice) error {
 	switch {
 	case s == nil || s.m == nil:
-		return Slice{}, ErrNeverMade
+		return ErrNeverMade
 	case size == 0 || size > offset.MaxSize:
-		return Slice{}, fault.Invalid("a slice of %s cannot have %d bytes", s.label(), size)
+		return fault.Invalid("a slice of %s cannot have %d bytes", s.label(), size)
 	}
-	padded := size + s.stride - s.align
+	padded := size + s.padding()
 	s.mu.Lock()
 	r, ok := s.placeLocked(padded)
 	for ; !ok; r, ok = s.placeLocked(padded) {
 		s.mu.Unlock()
 		if err := s.makeRoom(padded); err != nil {
-			return Slice{}, err
+			return err
 		}
 		s.mu.Lock()
 	}
 	s.live.slices++
 	s.live.bytes += int64(size)
 	s.unsettleLocked()
-	sl, b := s.sliceLocked(r)
-	b.idle = 0
+	s.describeLocked(r, sl)
+	s.blockLocked(r).idle = 0
 	s.mu.Unlock()
-	return sl, nil
+	return nil
 }
 
 func (s *Shared) placeLocked(size uint64) (offset.Range, bool) {
@@ -129,15 +130,23 @@ func (s *Shared) placeLocked(size uint64) (offset.Range, bool) {
 	return s.space.Place(size, s.align, offset.Fastest, 0)
 }
 
-func (s *Shared) sliceLocked(r offset.Range) (Slice, *block) {
+func (s *Shared) blockLocked(r offset.Range) *block {
+	region, _ := r.Locate()
+	return &s.blocks[region]
+}
+
+func (s *Shared) describeLocked(r offset.Range, sl *Slice) {
 	region, at := r.Locate()
 	if s.stride != s.align {
 		at = arith.RoundUp(at, s.stride)
 	}
-	b := &s.blocks[region]
 	// A block's storage is never replaced, so it can be read without the block's lock.
-	return Slice{vk.Buffer(b.object), at, r.Size - (s.stride - s.align), s, r.Handle}, b
+	sl.Buffer, sl.Offset, sl.Size = vk.Buffer(s.blocks[region].object), at, r.Size-s.padding()
+	sl.shared, sl.handle = s, r.Handle
 }
+
+// padding is how much longer a range is than its slice.
+func (s *Shared) padding() uint64 { return s.stride - s.align }
 
 // makeRoom reclaims released slices, or adds a buffer, so that one more fits unless another
 // goroutine is quicker.
@@ -285,8 +294,7 @@ func (s *Shared) Release() error {
 	s.addTombstoneLocked(whole)
 	for slice := range s.held {
 		r, _ := s.space.Lookup(slice)
-		_, b := s.sliceLocked(r)
-		s.m.abandon(Key{b.Resource(), slice})
+		s.m.abandon(Key{s.blockLocked(r).Resource(), slice})
 	}
 	blocks := slices.Clone(s.blocks)
 	s.mu.Unlock()

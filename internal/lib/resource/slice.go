@@ -19,54 +19,56 @@ type Slice struct {
 
 const tagReleased = 1
 
-// findLocked returns a live slice as Take gave it, and its block, which is nil if it is stale.
-func (s *Shared) findLocked(h offset.Handle) (Slice, *block) {
+// findLocked returns a slice's range and its block, which is nil if the slice is stale.
+func (s *Shared) findLocked(h offset.Handle) (offset.Range, *block) {
 	r, ok := s.space.Lookup(h)
 	if tag, _ := s.space.Tag(h); !ok || tag == tagReleased || !s.usableLocked() {
-		return Slice{}, nil
+		return r, nil
 	}
-	return s.sliceLocked(r)
+	return r, s.blockLocked(r)
 }
 
 // Locate returns the buffer that a live slice is in.
-func (sl Slice) Locate() (*Buffer, error) {
+func (sl *Slice) Locate() (*Buffer, error) {
 	s := sl.shared
 	if s == nil {
 		return nil, ErrNeverMade
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch taken, b := s.findLocked(sl.handle); {
-	case b == nil:
+	r, b := s.findLocked(sl.handle)
+	if b == nil {
 		return nil, s.staleLocked("used", sl.handle)
-	case sl != taken:
-		return nil, fault.Invalid("the fields of a slice of %s were changed: pass it as Take gave it, with an offset for a part", s.label())
-	default:
-		return b.Buffer, nil
 	}
+	var taken Slice
+	if s.describeLocked(r, &taken); *sl != taken {
+		return nil, fault.Invalid("the fields of a slice of %s were changed: pass it as Take gave it, with an offset for a part", s.label())
+	}
+	return b.Buffer, nil
 }
 
 // Release gives the slice up.
-func (sl Slice) Release() error {
-	s := sl.shared
+func (sl *Slice) Release() error { return sl.shared.release(sl.handle) }
+
+func (s *Shared) release(slice offset.Handle) error {
 	if s == nil {
 		return ErrNeverMade
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	taken, b := s.findLocked(sl.handle)
+	r, b := s.findLocked(slice)
 	if b == nil {
-		return s.staleLocked("released again", sl.handle)
+		return s.staleLocked("released again", slice)
 	}
 	s.live.slices--
-	s.live.bytes -= int64(taken.Size)
+	s.live.bytes -= int64(r.Size - s.padding())
 	s.unsettleLocked()
-	s.addTombstoneLocked(sl.handle)
-	_ = s.space.SetTag(sl.handle, tagReleased) // it is live
-	if _, held := s.held[sl.handle]; held {
-		s.m.abandon(Key{b.Resource(), sl.handle}) // unhold retires it
+	s.addTombstoneLocked(slice)
+	_ = s.space.SetTag(slice, tagReleased) // it is live
+	if _, held := s.held[slice]; held {
+		s.m.abandon(Key{b.Resource(), slice}) // unhold retires it
 	} else {
-		s.retireLocked(sl.handle, b.lastBatch.Load())
+		s.retireLocked(slice, b.lastBatch.Load())
 	}
 	return nil
 }

@@ -133,7 +133,8 @@ func (p *pages) book(size uint64, request memory.Request, r room) (best *page, s
 		}
 		best = &page{size: size, onHost: r.onHost, packed: r.packed}
 		if r.packed || size <= r.pageSize/4 {
-			best.size = max(size, min(r.pageSize, left))
+			// Bytes past the last multiple of the alignment could hold no such image.
+			best.size = max(size, min(r.pageSize, left)&^(request.Alignment-1))
 		}
 		d := memory.PoolDesc{Name: "streamed textures", Kind: memory.KindImage, TypeBits: request.TypeBits, Growth: memory.Fixed(best.size), MaxPages: 1}
 		if r.onHost {

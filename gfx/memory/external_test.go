@@ -93,6 +93,7 @@ func TestABufferIsSharedBetweenTwoDevices(t *testing.T) {
 func TestAnImageIsSharedBetweenTwoDevices(t *testing.T) {
 	from, to := twoDevices(t)
 	d := memory.ImageDesc{Format: vk.FormatR8G8B8A8Unorm, Width: 16, Height: 16, Usage: vk.ImageUsageTransferSrc, Intent: memory.Upload}
+	d.Tiling = vk.ImageTilingLinear // a discrete GPU maps no other
 	d.CreateNext = unsafe.Pointer(&vkapi.ExternalMemoryImageCreateInfo{SType: vkapi.StructureTypeExternalMemoryImageCreateInfo, HandleTypes: opaqueFd})
 	d.AllocateNext = exportChain()
 	_, exported := from.image(d)
@@ -133,6 +134,9 @@ func TestAPoolsPageIsSharedBetweenTwoDevices(t *testing.T) {
 }
 
 func TestAHostPointerIsImported(t *testing.T) {
+	if os.Getenv("GPUSIM_PROFILE") != "" {
+		t.Skip("for a host pointer, the GPU emulator reports lavapipe's memory types and not its own")
+	}
 	opened := newer.Open(t, vkapi.ExtensionExternalMemoryHost)
 	r := rigOn(t, opened.Host, allDebugging)
 	bytes := pageAligned(2)

@@ -17,8 +17,12 @@ type expectation struct {
 func narrow(all []expectation, arrived func(*write) bool) []expectation {
 	kept := all[:0]
 	for _, e := range all {
+		// If a later call finds that e.by failed too, nothing is known of these bytes.
+		if e.old != nil && !arrived(e.oldBy) {
+			e.old = nil
+		}
 		e.orOld = e.orOld || !arrived(e.by)
-		if !e.orOld || e.old != nil && arrived(e.oldBy) {
+		if !e.orOld || e.old != nil {
 			kept = append(kept, e)
 		}
 	}

@@ -44,3 +44,13 @@ func TestContentsExpectExactlyWhatWasWritten(t *testing.T) {
 		require.Equal(t, plain[at:at+n], modelled)
 	}
 }
+
+func TestNothingIsExpectedOnceBothWritesHaveFailed(t *testing.T) {
+	var model contents
+	first, second := &write{failed: true}, new(write)
+	model.put(bytesAt(0, 1), []byte{1}, 0, first)
+	model.put(bytesAt(0, 1), []byte{2}, 0, second)
+	expected := withoutFailed(model.expect(bytesAt(0, 1)))
+	require.Len(t, expected, 1)
+	require.Empty(t, narrow(expected, func(w *write) bool { return w != second }))
+}

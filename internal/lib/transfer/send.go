@@ -24,7 +24,10 @@ func (s *Stager) SendAtBegin() error {
 func (s *Stager) SendAtSubmit(frame uint64) error {
 	s.lastFrame.Store(int64(time.Since(s.started)))
 	last := resource.Occasion{BeforeEngine: true, Frame: frame}
-	if _, err := s.send(atSubmit, last); err != nil || !s.anyQueued.Load() {
+	if !s.anyQueued.Load() {
+		return s.resources.Send(last, nil)
+	}
+	if _, err := s.send(atSubmit, last); err != nil {
 		return err
 	}
 	s.mu.Lock()

@@ -45,8 +45,11 @@ func TestLevelsComeStayAndMakeWay(t *testing.T) {
 		assert.Equal(t, []uint32{0, 0, 0, 0}, levels(first), "nothing needs their room")
 		setWeight(second, 1)
 		r.run(20, budget)
-		// Level 3 stays where the driver's rounding makes it free.
-		assert.Contains(t, [][]uint32{{4, 4, 0, 0, 0, 0}, {3, 3, 0, 0, 0, 0}}, levels(r.textures))
+		kept := uint32(4)
+		if r.Stats().Tails == 6*64<<10 { // the driver's rounding makes level 3 free
+			kept = 3
+		}
+		assert.Equal(t, []uint32{kept, kept, 0, 0, 0, 0}, levels(r.textures))
 		assert.Equal(t, r.noise.Read.Load(), r.Stats().ReadBytes)
 		assert.Equal(t, r.held(), r.Stats().Held)
 		r.verify()

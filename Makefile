@@ -39,7 +39,7 @@ endif
 PACKAGES := ./...
 # The race detector allocates, so tests that count garbage run again without it.
 GARBAGE_PACKAGES = $(sort $(dir $(shell \
-	grep -rlE --include='*_test.go' 'AllocsPerRun|ReadMemStats|go:build.*!race' ./cmd ./demo ./gfx ./internal)))
+	grep -rlE --include='*_test.go' 'AllocsPerRun|garbage\.Sites|ReadMemStats|go:build.*!race' ./cmd ./demo ./gfx ./internal)))
 # Without cgo, calls reach the driver by another path.
 PUREGO_PACKAGES := ./gfx/vk ./gfx/gfxtest ./internal/lib/vkapi ./internal/lib/driver
 PUREGO_CHECKPTR := $(foreach module,example.com/vkframe github.com/ebitengine/purego,-gcflags=$(module)/...=-d=checkptr)

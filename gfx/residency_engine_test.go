@@ -17,6 +17,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/test/garbage"
 	. "example.com/vkframe/internal/test/testengine"
 )
 
@@ -271,7 +272,7 @@ func TestSteadyFramesMakeNoGarbageWhenMemoryIsShort(t *testing.T) {
 	s.load(200, gfx.BufferDesc{})
 	drawn := s.load(500, gfx.BufferDesc{})
 	s.draw(300, drawn)
-	assert.Zero(t, testing.AllocsPerRun(1, func() {
+	assert.Empty(t, garbage.Sites(func() {
 		for range 100 {
 			f, _ := s.BeginFrame(t.Context())
 			s.use(drawn...)

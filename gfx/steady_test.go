@@ -15,6 +15,7 @@ import (
 	"example.com/vkframe/gfx/frame"
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/test/garbage"
 	. "example.com/vkframe/internal/test/testengine"
 )
 
@@ -77,7 +78,7 @@ func TestASteadyFrameMakesNoGarbageNoDeviceMemoryAndNoWaitForIdle(t *testing.T) 
 			}
 			many()
 			before := e.Device.Counts()
-			require.Zero(t, testing.AllocsPerRun(1, many))
+			require.Empty(t, garbage.Sites(many))
 			after := e.Device.Counts()
 			require.Equal(t, before.Allocates, after.Allocates)
 			require.Equal(t, before.Frees, after.Frees)
@@ -91,8 +92,8 @@ func TestASteadyFrameMakesNoGarbageNoDeviceMemoryAndNoWaitForIdle(t *testing.T) 
 			one()
 		}
 		pages := e.Stats().Memory.Total.TotalPages
-		if garbage := testing.AllocsPerRun(20, one); !Race() { // under which the driver's sync.Pool drops items
-			require.Zero(t, garbage)
+		if allocs := testing.AllocsPerRun(20, one); !Race() { // under which the driver's sync.Pool drops items
+			require.Zero(t, allocs)
 		}
 		require.Equal(t, pages, e.Stats().Memory.Total.TotalPages)
 	})

@@ -12,6 +12,7 @@ import (
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/test/garbage"
 	. "example.com/vkframe/internal/test/testengine"
 )
 
@@ -31,7 +32,7 @@ func TestViewsAreCachedRenewedAndDestroyed(t *testing.T) {
 	f := e.Begin()
 	whole, first := Must(img.View(gfx.ViewDesc{}))(t), Must(img.View(top))(t)
 	require.NotEqual(t, whole, first)
-	require.Zero(t, testing.AllocsPerRun(10, func() {
+	require.Empty(t, garbage.Sites(func() {
 		if view, _ := img.View(top); view != first {
 			t.Error("the view was not cached")
 		}

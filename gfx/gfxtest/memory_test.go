@@ -3,7 +3,6 @@ package gfxtest_test
 import (
 	"bytes"
 	"math"
-	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"example.com/vkframe/gfx/gfxtest"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
+	"example.com/vkframe/internal/test/garbage"
 )
 
 func TestOnlyTheHeapStopsAnAllocation(t *testing.T) {
@@ -182,9 +182,8 @@ func TestASteadyFrameMakesNoGarbage(t *testing.T) {
 	for range warm {
 		step()
 	}
-	runtime.GC()
 	// One run of many frames, as an average would round slow growth down to zero.
-	assert.Zero(t, testing.AllocsPerRun(1, func() {
+	assert.Empty(t, garbage.Sites(func() {
 		for range measured {
 			step()
 		}

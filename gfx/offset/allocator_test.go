@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"example.com/vkframe/gfx/offset"
+	"example.com/vkframe/internal/test/garbage"
 )
 
 var algorithms = []struct {
@@ -149,7 +150,7 @@ func (q *queue) step() error {
 func TestWarmAllocatorsMakeNoGarbage(t *testing.T) {
 	eachAlgorithm(t, 2<<20, func(t *testing.T, a offset.Allocator) {
 		q := newQueue(a)
-		require.Zero(t, testing.AllocsPerRun(1, func() {
+		require.Empty(t, garbage.Sites(func() {
 			a.Reset()
 			q.handles, q.steps = [len(q.handles)]offset.Handle{}, 0
 			for range 10_000 {

@@ -15,6 +15,7 @@ import (
 	"example.com/vkframe/gfx/transient"
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/vkapi"
+	"example.com/vkframe/internal/test/garbage"
 	"example.com/vkframe/internal/test/testengine"
 )
 
@@ -79,16 +80,13 @@ func TestSteadyAndTogglingFramesCallNoDriverAndMakeNoGarbage(t *testing.T) {
 					run(kinds)
 				}
 			}
-			garbage := testing.AllocsPerRun(1, many)
-			if garbage > 0 && !testengine.Race() { // The count is the whole process's. The pool's share would repeat.
-				garbage = testing.AllocsPerRun(1, many)
-			}
+			sites := garbage.Sites(many)
 			fault.Stop()
 			assert.Zero(t, fault.Fired())
 			assert.Equal(t, builds, r.pool.Stats().Builds)
 			assert.Equal(t, before.Frees, r.dev.Counts().Frees)
 			if !testengine.Race() {
-				assert.Zero(t, garbage, "%s with %d lists", cfg.Name, kinds)
+				assert.Empty(t, sites, "%s with %d lists", cfg.Name, kinds)
 			}
 		}
 	}

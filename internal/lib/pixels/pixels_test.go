@@ -17,6 +17,7 @@ import (
 
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/pixels"
+	"example.com/vkframe/internal/test/garbage"
 )
 
 var formats = []vk.Format{
@@ -217,7 +218,7 @@ func TestFastPathsMakeNoGarbage(t *testing.T) {
 			for _, premultiply := range []bool{false, true} {
 				e, err := pixels.NewEncoder(img, format, premultiply)
 				require.NoError(t, err)
-				require.Zero(t, testing.AllocsPerRun(5, func() { e.Encode(dst, 0, 0) }), "%s to %v", name, format)
+				require.Empty(t, garbage.Sites(func() { e.Encode(dst, 0, 0) }), "%s to %v", name, format)
 			}
 		}
 	}

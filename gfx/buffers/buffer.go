@@ -11,41 +11,41 @@ import (
 // [memory.ErrStale], as do those of a nil Buffer.
 type Buffer resource.Buffer
 
-func (b *Buffer) buffer() *resource.Buffer     { return (*resource.Buffer)(b) }
-func (b *Buffer) resource() *resource.Resource { return (*resource.Resource)(b) }
+func (b *Buffer) buffer() *resource.Buffer { return (*resource.Buffer)(b) }
+func (b *Buffer) ref() *resource.Ref       { return (*resource.Ref)(b) }
 
 // Handle returns the VkBuffer to use in this frame, or null after Release.
-func (b *Buffer) Handle() vk.Buffer { return vk.Buffer(b.resource().Handle()) }
+func (b *Buffer) Handle() vk.Buffer { return vk.Buffer(b.ref().Handle()) }
 
 // Size returns the buffer's size, or zero after Release.
 func (b *Buffer) Size() uint64 { return b.buffer().Size() }
 
 // Version counts the changes of Handle, through moves and resizes.
-func (b *Buffer) Version() uint64 { return b.resource().Version() }
+func (b *Buffer) Version() uint64 { return b.ref().Version() }
 
 // OnMove sets the function that is called after each change of Handle: inside
 // BeginFrame or Compact for a move, and inside Resize. No lock is held.
-func (b *Buffer) OnMove(f func()) error { return b.resource().OnMove(f) }
+func (b *Buffer) OnMove(f func()) error { return b.ref().OnMove(f) }
 
 // MarkUsed says that the open frame, or else the next, uses the buffer, which keeps it in video
 // memory ahead of idle ones. Taking its handle in a frame says the same, so this is for
 // engines that do not, such as bindless ones. It costs no more than Handle.
-func (b *Buffer) MarkUsed() { b.resource().MarkUsed() }
+func (b *Buffer) MarkUsed() { b.ref().MarkUsed() }
 
 // Pin keeps the buffer from moving, until a matching Unpin.
-func (b *Buffer) Pin() error { return b.resource().Pin(+1) }
+func (b *Buffer) Pin() error { return b.ref().Pin(+1) }
 
 // Unpin undoes one Pin.
-func (b *Buffer) Unpin() error { return b.resource().Pin(-1) }
+func (b *Buffer) Unpin() error { return b.ref().Pin(-1) }
 
 // Allocation returns the buffer's memory, to inspect, rename or alias. It cannot be
 // freed, and Resize replaces it. Like Handle, it tells the library that frames may be
 // using the buffer from now on.
-func (b *Buffer) Allocation() memory.Allocation { return b.resource().Allocation() }
+func (b *Buffer) Allocation() memory.Allocation { return b.ref().Allocation() }
 
 // Release gives the buffer up. It is destroyed when the GPU has finished with it.
 // Uploads are cancelled, unless the open frame or a readback may need them.
-func (b *Buffer) Release() error { return b.resource().Release() }
+func (b *Buffer) Release() error { return b.ref().Release() }
 
 // Address returns the device address of a buffer whose usage includes
 // vk.BufferUsageDeviceAddress. It changes only through Resize.

@@ -16,11 +16,11 @@ import (
 // [memory.ErrStale], as do those of a nil Image.
 type Image resource.Image
 
-func (img *Image) image() *resource.Image       { return (*resource.Image)(img) }
-func (img *Image) resource() *resource.Resource { return img.image().Resource() }
+func (img *Image) image() *resource.Image { return (*resource.Image)(img) }
+func (img *Image) ref() *resource.Ref     { return img.image().Ref() }
 
 // Handle returns the VkImage to use in this frame, or null after Release.
-func (img *Image) Handle() vk.Image { return vk.Image(img.resource().Handle()) }
+func (img *Image) Handle() vk.Image { return vk.Image(img.ref().Handle()) }
 
 // ViewDesc describes an image view. The zero value is the whole image, as its own type.
 type ViewDesc struct {
@@ -82,26 +82,26 @@ func (img *Image) ResizeInto(pool *memory.Pool, extent vk.Extent, levels uint32)
 }
 
 // Version counts the changes of Handle.
-func (img *Image) Version() uint64 { return img.resource().Version() }
+func (img *Image) Version() uint64 { return img.ref().Version() }
 
 // OnMove sets the function that is called after each change of Handle, as for a buffer. It
 // should renew descriptors, and any views that the engine made itself.
-func (img *Image) OnMove(f func()) error { return img.resource().OnMove(f) }
+func (img *Image) OnMove(f func()) error { return img.ref().OnMove(f) }
 
 // MarkUsed says that the open frame, or else the next, uses the image, which keeps it in video
 // memory ahead of idle ones. Taking its handle or a view in a frame says the same, so this is for
 // engines that do not, such as bindless ones. It costs no more than Handle.
-func (img *Image) MarkUsed() { img.resource().MarkUsed() }
+func (img *Image) MarkUsed() { img.ref().MarkUsed() }
 
 // Pin keeps the image from moving, until a matching Unpin.
-func (img *Image) Pin() error { return img.resource().Pin(+1) }
+func (img *Image) Pin() error { return img.ref().Pin(+1) }
 
 // Unpin undoes one Pin.
-func (img *Image) Unpin() error { return img.resource().Pin(-1) }
+func (img *Image) Unpin() error { return img.ref().Pin(-1) }
 
 // Allocation is [Buffer.Allocation] for an image.
-func (img *Image) Allocation() memory.Allocation { return img.resource().Allocation() }
+func (img *Image) Allocation() memory.Allocation { return img.ref().Allocation() }
 
 // Release gives the image up. It is destroyed when the GPU has finished with it.
 // Uploads are cancelled, unless the open frame or a readback may need them.
-func (img *Image) Release() error { return img.resource().Release() }
+func (img *Image) Release() error { return img.ref().Release() }

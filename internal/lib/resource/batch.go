@@ -196,7 +196,7 @@ func (b *Batch) stageOf(u *use) *stage {
 }
 
 // transition names some levels of one of an image's objects, with all their layers.
-func (img *Image) transition(object uint64, levels uint32, from, to vk.ImageLayout) driver.ImageTransition {
+func (img *image) transition(object uint64, levels uint32, from, to vk.ImageLayout) driver.ImageTransition {
 	return driver.ImageTransition{
 		Image: vk.Image(object), Aspect: img.info.Format.Aspects(), Levels: levels, Layers: img.barrierLayers(img.info.Layers), From: from, To: to,
 	}
@@ -204,7 +204,7 @@ func (img *Image) transition(object uint64, levels uint32, from, to vk.ImageLayo
 
 // barrierLayers returns how a barrier counts some layers. If the engine has enabled
 // maintenance9, a count of 1 can mean only the first slice of a 3D image.
-func (img *Image) barrierLayers(layers uint32) uint32 {
+func (img *image) barrierLayers(layers uint32) uint32 {
 	if img.info.Type == vk.ImageType3D {
 		return driver.RemainingLayers
 	}
@@ -213,7 +213,7 @@ func (img *Image) barrierLayers(layers uint32) uint32 {
 
 // leaveAtRest has the batch end with an image's object in its resting layout, on the main
 // queue. The From of the result is the layout so far. It requires r.mu.
-func (b *Batch) leaveAtRest(img *Image, u *use, object uint64, levels uint32) *driver.ImageTransition {
+func (b *Batch) leaveAtRest(img *image, u *use, object uint64, levels uint32) *driver.ImageTransition {
 	if u.final == none {
 		if img.onTransferQueue {
 			b.acquiredImages = append(b.acquiredImages, img.transition(object, levels, img.layout, img.layout))
@@ -226,7 +226,7 @@ func (b *Batch) leaveAtRest(img *Image, u *use, object uint64, levels uint32) *d
 
 // setLayout puts all of an image's object in a layout, for the commands that follow. It
 // requires r.mu.
-func (b *Batch) setLayout(img *Image, u *use, object uint64, levels uint32, to vk.ImageLayout) {
+func (b *Batch) setLayout(img *image, u *use, object uint64, levels uint32, to vk.ImageLayout) {
 	untouched := u.final == none
 	if final := b.leaveAtRest(img, u, object, levels); final.From != to {
 		if !untouched || !u.accesses.empty() {

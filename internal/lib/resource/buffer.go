@@ -13,8 +13,8 @@ import (
 
 const transferUsage = vk.BufferUsageTransferSrc | vk.BufferUsageTransferDst
 
-// Buffer is a resource that is a VkBuffer. Its exported methods accept nil.
-type Buffer Resource
+// Buffer is the Ref of a VkBuffer. Its exported methods accept nil.
+type Buffer Ref
 
 // NewBuffer creates a buffer with its memory. It adds to the description what transfers need.
 func (m *Manager) NewBuffer(d *memory.BufferDesc) (*Buffer, error) {
@@ -28,16 +28,21 @@ func (m *Manager) NewBuffer(d *memory.BufferDesc) (*Buffer, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Resource{m: m, name: d.Name, usage: d.Usage, intent: d.Intent, movable: d.Movable, mapped: mapped, storage: s}
+	b, r := m.newBuffer(d, s)
+	r.intent, r.movable, r.mapped = d.Intent, d.Movable, mapped
 	if d.Flags != 0 || d.Alignment != 0 || d.Families != nil || d.CreateNext != nil || d.Policy != (memory.Policy{}) {
 		r.rare = &rare{desc: new(*d)}
-		r.rare.desc.Families = slices.Clone(d.Families)
-		r.mainOnly, r.protected = len(d.Families) > 1, d.Flags&vk.BufferCreateProtected != 0
+		r.rare.desc.Families, r.mainOnly = slices.Clone(d.Families), len(d.Families) > 1
 	}
-	if m.track(r); r.movable {
-		m.setMovable(0, s.allocation.ID(), r)
-	}
-	return (*Buffer)(r), nil
+	m.register(b.Ref())
+	return b, nil
+}
+
+func (m *Manager) newBuffer(d *memory.BufferDesc, s storage) (*Buffer, *Resource) {
+	b, r := new(Buffer), m.freeBuffers.Get().(*Resource)
+	r.storage, r.usage, r.protected = s, d.Usage, d.Flags&vk.BufferCreateProtected != 0
+	b.Ref().attach(r, d.Name)
+	return b, r
 }
 
 // WrapBuffer makes a resource of a buffer that the engine owns, and may be using already.
@@ -49,10 +54,9 @@ func (m *Manager) WrapBuffer(handle vk.Buffer, d *memory.BufferDesc) (*Buffer, e
 	if handle == 0 || d.Size == 0 || d.Size == vk.WholeSize || d.Usage == 0 {
 		return nil, fault.Invalid("wrapping %s needs its handle, and the Size and Usage that it was made with", fault.Label(d.Name, "buffer"))
 	}
-	return &Buffer{
-		m: m, name: d.Name, usage: d.Usage, wrapped: true, storage: storage{object: uint64(handle), size: d.Size},
-		firstUse: 1, mainOnly: true, protected: d.Flags&vk.BufferCreateProtected != 0,
-	}, nil
+	b, r := m.newBuffer(d, storage{object: uint64(handle), size: d.Size})
+	r.wrapped, r.firstUse, r.mainOnly = true, 1, true
+	return b, nil
 }
 
 func (m *Manager) createBuffer(d *memory.BufferDesc, internal bool) (storage, error) {
@@ -63,13 +67,13 @@ func (m *Manager) createBuffer(d *memory.BufferDesc, internal bool) (storage, er
 	return storage{uint64(buffer), al, bytes, d.Size}, err
 }
 
-// Resource returns what the buffer has in common with images.
-func (b *Buffer) Resource() *Resource { return (*Resource)(b) }
+// Ref returns what the buffer has in common with images.
+func (b *Buffer) Ref() *Ref { return (*Ref)(b) }
 
-func (b *Buffer) descLocked(size uint64) memory.BufferDesc {
-	d := memory.BufferDesc{Name: b.name, Usage: b.usage, Intent: b.intent, Movable: b.movable}
-	if b.rare != nil && b.rare.desc != nil {
-		d = *b.rare.desc
+func (r *Resource) bufferDescLocked(size uint64) memory.BufferDesc {
+	d := memory.BufferDesc{Name: r.nameLocked(), Usage: r.usage, Intent: r.intent, Movable: r.movable}
+	if r.rare != nil && r.rare.desc != nil {
+		d = *r.rare.desc
 	}
 	d.Size = size
 	return d
@@ -77,29 +81,31 @@ func (b *Buffer) descLocked(size uint64) memory.BufferDesc {
 
 // Size returns the buffer's size, or zero if it cannot be used.
 func (b *Buffer) Size() uint64 {
-	if b.Resource().lock("used") != nil {
+	r, err := b.Ref().lock("used")
+	if err != nil {
 		return 0
 	}
-	defer b.mu.Unlock()
-	return b.size
+	defer r.mu.Unlock()
+	return r.size
 }
 
 // Address returns the buffer's device address.
 func (b *Buffer) Address() (uint64, error) {
-	r := b.Resource()
-	if err := r.lock("used"); err != nil {
+	r, err := b.Ref().lock("used")
+	if err != nil {
 		return 0, err
 	}
-	if r.mu.Unlock(); b.usage&vk.BufferUsageDeviceAddress == 0 {
-		return 0, fault.Invalid("%s has no device address: add vk.BufferUsageDeviceAddress to its usage", r.Label())
+	usage := r.usage
+	if r.mu.Unlock(); usage&vk.BufferUsageDeviceAddress == 0 {
+		return 0, fault.Invalid("%s has no device address: add vk.BufferUsageDeviceAddress to its usage", b.Ref().Label())
 	}
-	return b.m.Memory.BufferAddress(vk.Buffer(r.Handle()))
+	return r.m.Memory.BufferAddress(vk.Buffer(b.Ref().Handle()))
 }
 
 // Map returns a range of the buffer's mapping, and the allocation to flush it through.
 func (b *Buffer) Map(at, size uint64) ([]byte, memory.Allocation, error) {
-	r := b.Resource()
-	if err := r.lock("used"); err != nil {
+	r, err := b.Ref().lock("used")
+	if err != nil {
 		return nil, memory.Allocation{}, err
 	}
 	defer r.mu.Unlock()
@@ -110,15 +116,14 @@ func (b *Buffer) Map(at, size uint64) ([]byte, memory.Allocation, error) {
 	if copying != 0 && !r.coherentLocked() {
 		copying = arith.RoundUp(copying, r.m.Info.Limits.NonCoherentAtomSize)
 	}
-	var err error
 	switch {
 	// Device memory is mappable on some GPUs, but code that relied on that would not port.
 	case !r.mapped || r.bytes == nil:
-		err = fault.Invalid("%s is not mapped: give it another intent, or upload to it", r.Label())
+		err = fault.Invalid("%s is not mapped: give it another intent, or upload to it", r.labelLocked())
 	case !arith.Within(at, size, r.size):
-		err = fault.Invalid("%d bytes at %d are outside %s, which has %d", size, at, r.Label(), r.size)
+		err = fault.Invalid("%d bytes at %d are outside %s, which has %d", size, at, r.labelLocked(), r.size)
 	case at < copying:
-		err = fault.New(fault.ErrBusy, "the first %d bytes of %s are being copied after a resize: upload to them, or call WaitIdle", copying, r.Label())
+		err = fault.New(fault.ErrBusy, "the first %d bytes of %s are being copied after a resize: upload to them, or call WaitIdle", copying, r.labelLocked())
 	default:
 		return r.bytes[at : at+size : at+size], r.allocation, nil
 	}
@@ -140,11 +145,11 @@ func (r *Resource) coherentLocked() bool {
 
 // Resize gives the buffer new storage of another size.
 func (b *Buffer) Resize(size uint64) error {
-	r := b.Resource()
-	if err := r.lock("resized"); err != nil {
+	r, err := b.Ref().lock("resized")
+	if err != nil {
 		return err
 	}
-	d, same, err := b.descLocked(size), size == r.size, r.checkResizeLocked()
+	d, same, err := r.bufferDescLocked(size), size == r.size, r.checkResizeLocked()
 	if r.mu.Unlock(); err != nil || same {
 		return err
 	}
@@ -152,7 +157,7 @@ func (b *Buffer) Resize(size uint64) error {
 	if err != nil {
 		return err
 	}
-	return r.resize(next, mipChain{})
+	return b.Ref().resize(next, mipChain{}, nil)
 }
 
 // alignmentFor returns an offset alignment that suits every way of binding a buffer.

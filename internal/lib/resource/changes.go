@@ -35,9 +35,9 @@ func (m *Manager) Changes(visit func(*Buffer, *Image)) {
 			switch {
 			case !c.current():
 			case c.image != nil:
-				visit(nil, c.image)
+				visit(nil, c.image.owner)
 			default:
-				visit((*Buffer)(c.Resource), nil)
+				visit((*Buffer)(c.owner.Load()), nil)
 			}
 		}
 	})

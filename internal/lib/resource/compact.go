@@ -9,14 +9,14 @@ func (m *Manager) Compact(opts memory.PlanOptions) (made int, err error) {
 	if plan == nil {
 		return 0, err
 	}
-	var moved []*Resource
+	var moved []*Ref
 	var bytes uint64
 	for i, move := range plan.Moves() {
 		m.mu.Lock()
-		r := m.movables[move.ID]
+		ref := m.movables[move.ID]
 		m.mu.Unlock()
-		if r.move(plan, i) {
-			moved, bytes = append(moved, r), bytes+move.Size
+		if ref.move(plan, i) {
+			moved, bytes = append(moved, ref), bytes+move.Size
 		} else {
 			(&oldStorage{m: m, plan: plan, move: i}).retire()
 		}
@@ -29,9 +29,10 @@ func (m *Manager) Compact(opts memory.PlanOptions) (made int, err error) {
 
 // move recreates the resource at the destination of a plan's move, and reports whether it
 // could. A resource that is released has no need to, and may be nil.
-func (r *Resource) move(plan *memory.Plan, i int) bool {
+func (ref *Ref) move(plan *memory.Plan, i int) bool {
 	move := &plan.Moves()[i]
-	if r.lock("moved") != nil {
+	r, err := ref.lock("moved")
+	if err != nil {
 		return false
 	}
 	next, version, ok := r.storage, r.version.Load(), r.canMoveLocked(move.Allocation)
@@ -39,15 +40,17 @@ func (r *Resource) move(plan *memory.Plan, i int) bool {
 	var create func() (uint64, error)
 	if img := r.image; img != nil {
 		mips = img.mipsLocked()
-		create = creating(plan.CreateImage, i, img.descFor(mips))
+		create = creating(plan.CreateImage, i, img.descLocked(mips))
 	} else {
-		create = creating(plan.CreateBuffer, i, (*Buffer)(r).descLocked(r.size))
+		create = creating(plan.CreateBuffer, i, r.bufferDescLocked(r.size))
 	}
 	if r.mu.Unlock(); !ok {
 		return false
 	}
-	var err error
-	if next.object, err = create(); err != nil || r.lock("moved") != nil {
+	if next.object, err = create(); err != nil {
+		return false
+	}
+	if _, err = ref.lock("moved"); err != nil {
 		return false
 	}
 	defer r.mu.Unlock()
@@ -75,10 +78,10 @@ func (r *Resource) canMoveLocked(in memory.Allocation) bool {
 }
 
 // setMovable keeps track of which resource is in an allocation. An ID of zero means none.
-func (m *Manager) setMovable(from, to uint64, r *Resource) {
+func (m *Manager) setMovable(from, to uint64, ref *Ref) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if delete(m.movables, from); to != 0 {
-		m.movables[to] = r
+		m.movables[to] = ref
 	}
 }

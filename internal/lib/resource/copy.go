@@ -22,21 +22,22 @@ type Layers struct{ Level, Layer, Count uint32 }
 
 // Add records an upload or a readback. The target is held.
 func (b *Batch) Add(t *Target, c *Copy, write bool) error {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	r := t.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	switch kept := t.keptLocked(); {
-	case t.image != nil && t.rare != nil && t.rare.resizes != t.resizes:
+	case r.image != nil && r.rare != nil && r.rare.resizes != t.resizes:
 		return fault.New(fault.ErrBusy, "%s was resized as a transfer began", t.Label())
-	case t.image != nil:
-		b.addImageCopy(t.image, c, write)
+	case r.image != nil:
+		b.addImageCopy(r.image, c, write)
 	case !write && !arith.Within(c.At, c.Size, kept):
 		return fault.Invalid("%s was resized to %d bytes before its readback was sent", t.Label(), kept)
 	case c.At < kept:
 		// A resize keeps as much of an earlier upload as fits.
-		b.addBufferCopy(t.Resource, c, t.base+c.At, min(c.Size, kept-c.At), write)
+		b.addBufferCopy(r, c, t.base+c.At, min(c.Size, kept-c.At), write)
 	}
-	if !t.wrapped {
-		b.m.Managed.Touch(t.allocation, write)
+	if !r.wrapped {
+		b.m.Managed.Touch(r.allocation, write)
 	}
 	return nil
 }
@@ -74,7 +75,7 @@ func (b *Batch) acquire(r driver.BufferRange) {
 	b.acquiredBuffers = append(b.acquiredBuffers, r)
 }
 
-func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
+func (b *Batch) addImageCopy(img *image, c *Copy, write bool) {
 	r, levels := &img.r, img.info.Levels
 	u := b.use(r)
 	// An image whose handle a submitted frame could have is in its resting layout.
@@ -98,36 +99,39 @@ func (b *Batch) addImageCopy(img *Image, c *Copy, write bool) {
 // MarkFilled says that the last piece of an upload to some layers is in the batch. They are
 // then usable, so the image must be at rest by the batch's end.
 func (t *Target) MarkFilled(l Layers) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.image.markFilledLocked(l.Level, l.Layer, l.Count); t.image.onTransferQueue {
-		t.markDirtyLocked()
+	r := t.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.image.markFilledLocked(l.Level, l.Layer, l.Count); r.image.onTransferQueue {
+		r.markDirtyLocked()
 	}
 }
 
 // EndUpload says that an upload has added its last piece, or never will. Whatever comes next
 // to an image must be ordered after it, which takes the main queue.
 func (t *Target) EndUpload() {
-	if t.image == nil {
+	r := t.r
+	if r.image == nil {
 		return
 	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.image.onTransferQueue {
-		t.mainOnly = true
-		t.markDirtyLocked()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.image.onTransferQueue {
+		r.mainOnly = true
+		r.markDirtyLocked()
 	}
 }
 
 // GenerateMips fills the smaller levels of some layers from them. The target is held.
 func (b *Batch) GenerateMips(t *Target, from Layers, linear bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	img, u := t.image, b.use(t.Resource)
+	r := t.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	img, u := r.image, b.use(r)
 	mips := img.mipsLocked()
-	b.setLayout(img, u, t.object, mips.levels, vk.ImageLayoutTransferDst)
+	b.setLayout(img, u, r.object, mips.levels, vk.ImageLayoutTransferDst)
 	change := driver.ImageTransition{
-		Image: vk.Image(t.object), Aspect: vk.ImageAspectColor, Levels: 1, Layer: from.Layer, Layers: img.barrierLayers(from.Count),
+		Image: vk.Image(r.object), Aspect: vk.ImageAspectColor, Levels: 1, Layer: from.Layer, Layers: img.barrierLayers(from.Count),
 		From: vk.ImageLayoutTransferDst, To: vk.ImageLayoutTransferSrc,
 	}
 	nextStage := func() *stage {
@@ -138,7 +142,7 @@ func (b *Batch) GenerateMips(t *Target, from Layers, linear bool) {
 	}
 	for change.Level = from.Level; change.Level+1 < mips.levels; change.Level++ {
 		box := driver.ImageBox{Aspect: change.Aspect, Level: change.Level + 1, Layer: from.Layer, Layers: from.Count, Extent: mips.extentOf(change.Level + 1)}
-		nextStage().add(command{kind: blitFromLevelAbove, dst: t.object, box: box, srcExtent: mips.extentOf(change.Level), linear: linear})
+		nextStage().add(command{kind: blitFromLevelAbove, dst: r.object, box: box, srcExtent: mips.extentOf(change.Level), linear: linear})
 		img.markFilledLocked(box.Level, from.Layer, from.Count)
 	}
 	change.Level, change.Levels, change.From, change.To = from.Level, change.Level-from.Level, change.To, change.From
@@ -154,7 +158,7 @@ func (m *Manager) TransferGranularity() vk.Extent {
 }
 
 // fitsGranularity reports whether the transfer queue can copy to a box.
-func (m *Manager) fitsGranularity(img *Image, box driver.ImageBox) bool {
+func (m *Manager) fitsGranularity(img *image, box driver.ImageBox) bool {
 	if box.Aspect != vk.ImageAspectColor {
 		return false
 	}

@@ -11,17 +11,27 @@ import (
 	"example.com/vkframe/internal/lib/fault"
 )
 
-// Image is a resource that is a VkImage. Its exported methods accept nil.
+// Image is the Ref of a VkImage. Its exported methods accept nil.
 type Image struct {
+	ref  Ref
+	last lastDesc // is set, under the resource's lock, as that is recycled
+}
+
+// image is a resource that is a VkImage.
+type image struct {
 	r Resource
-	// With info, these tell how it was made.
-	policy        atomic.Pointer[memory.Policy] // nil if it is zero; Resize may give it another pool
-	initialLayout vk.ImageLayout
 	// creatingViews counts the driver calls that keep any of its storage from being deleted.
 	creatingViews atomic.Int32
+	imageState
+}
 
-	// The rest is guarded by r.mu, but for the fields of info that never change.
-	info driver.ImageInfo // with the extent and levels of the present storage
+// imageState is guarded by the resource's lock.
+type imageState struct {
+	owner *Image
+	// These tell how it was made.
+	info          driver.ImageInfo // with the extent and levels of the present storage
+	policy        *memory.Policy   // nil if it is zero; Resize may give it another pool
+	initialLayout vk.ImageLayout
 	// layout is where the batches so far leave the image, and resting is where frames expect it.
 	// While a replacement waits, layout is that of the oldest storage.
 	layout, resting vk.ImageLayout
@@ -52,9 +62,7 @@ func (m *Manager) NewImage(d *memory.ImageDesc) (*Image, error) {
 		return nil, err
 	}
 	img := m.newImage(d, s)
-	if m.track(&img.r); d.Movable {
-		m.setMovable(0, s.allocation.ID(), &img.r)
-	}
+	m.register(&img.ref)
 	return img, nil
 }
 
@@ -72,7 +80,7 @@ func (m *Manager) WrapImage(handle vk.Image, d *memory.ImageDesc) (*Image, error
 	}
 	d.InitialLayout, d.Movable = cmp.Or(d.InitialLayout, d.Layout), false
 	img := m.newImage(d, storage{object: uint64(handle)})
-	img.r.wrapped, img.r.firstUse = true, 1
+	img.ref.r.wrapped, img.ref.r.firstUse = true, 1
 	return img, nil
 }
 
@@ -123,99 +131,59 @@ func (m *Manager) createImage(d *memory.ImageDesc) (storage, error) {
 }
 
 func (m *Manager) newImage(d *memory.ImageDesc, s storage) *Image {
-	img := &Image{initialLayout: d.InitialLayout, layout: d.InitialLayout, resting: d.Layout}
+	img := m.freeImages.Get().(*image)
+	img.owner, img.initialLayout, img.layout, img.resting = new(Image), d.InitialLayout, d.InitialLayout, d.Layout
 	if d.Policy != (memory.Policy{}) {
-		img.policy.Store(new(d.Policy))
+		img.policy = new(d.Policy)
 	}
 	img.info = m.Managed.ImageInfo(*d)
 	img.info.Families = slices.Clone(d.Families)
 	r := &img.r
-	r.m, r.name, r.intent, r.image, r.storage = m, d.Name, d.Intent, img, s
+	r.intent, r.storage = d.Intent, s
 	r.movable, r.mapped, r.protected = d.Movable, cpuAccess(d.Intent, &d.Policy), d.Flags&vk.ImageCreateProtected != 0
 	r.mainOnly = len(d.Families) > 1 || d.InitialLayout != vk.ImageLayoutUndefined
-	return img
+	img.owner.ref.attach(r, d.Name)
+	return img.owner
 }
 
-// Resource returns what the image has in common with buffers.
-func (img *Image) Resource() *Resource {
+// Ref returns what the image has in common with buffers.
+func (img *Image) Ref() *Ref {
 	if img == nil {
 		return nil
 	}
-	return &img.r
-}
-
-// Desc returns the description of the present storage, with every default filled in.
-func (img *Image) Desc() memory.ImageDesc {
-	if img == nil {
-		return memory.ImageDesc{}
-	}
-	img.r.mu.Lock()
-	defer img.r.mu.Unlock()
-	d := img.descFor(img.mipsLocked())
-	d.Families, d.Layout, d.InitialLayout = slices.Clone(d.Families), img.resting, img.initialLayout
-	return d
-}
-
-// descFor describes new storage for the image.
-func (img *Image) descFor(mips mipChain) memory.ImageDesc {
-	r, info := &img.r, &img.info
-	return memory.ImageDesc{
-		Name: r.name, Intent: r.intent, Movable: r.movable, Policy: img.policyOrZero(),
-		Width: mips.extent.Width, Height: mips.extent.Height, Depth: mips.extent.Depth, Levels: mips.levels,
-		Dimensions: int(info.Type-vk.ImageType1D) + 1, Layers: info.Layers, Samples: info.Samples,
-		Format: info.Format, Usage: info.Usage, Tiling: info.Tiling, Flags: info.Flags, Families: info.Families, CreateNext: info.Next,
-	}
-}
-
-func (img *Image) policyOrZero() memory.Policy {
-	if p := img.policy.Load(); p != nil {
-		return *p
-	}
-	return memory.Policy{}
+	return &img.ref
 }
 
 // Resize gives the image new storage of another extent or with other levels. A nil pool
 // stands for its present one.
 func (img *Image) Resize(pool *memory.Pool, extent vk.Extent, levels uint32) error {
-	r := img.Resource()
-	if err := r.lock("resized"); err != nil {
+	r, err := img.Ref().lock("resized")
+	if err != nil {
 		return err
 	}
 	mips := mipChain{vk.Extent{Width: extent.Width, Height: max(extent.Height, 1), Depth: max(extent.Depth, 1)}, max(levels, 1)}
 	if levels == memory.AllLevels {
 		mips.levels = mips.longest()
 	}
-	was, err := img.mipsLocked(), r.checkResizeLocked()
-	r.mu.Unlock()
-	d := img.descFor(mips)
+	was, d := r.image.mipsLocked(), r.image.descLocked(mips)
 	pool = cmp.Or(pool, d.Pool)
-	switch {
-	case mips == was && pool == d.Pool && !r.wrapped:
-		return nil
+	same := mips == was && pool == d.Pool && !r.wrapped
+	switch err = r.checkResizeLocked(); {
+	case same:
+		err = nil
 	case err != nil:
-		return err
 	case r.mapped:
-		return fault.Invalid("the CPU can map %s, so it cannot be resized", r.Label())
+		err = fault.Invalid("the CPU can map %s, so it cannot be resized", r.labelLocked())
 	case !was.common(mips).empty() && !r.m.canCopy(&d):
-		return fault.Invalid("%s cannot keep its levels through a resize: give it both transfer usages", r.Label())
+		err = fault.Invalid("%s cannot keep its levels through a resize: give it both transfer usages", r.labelLocked())
+	}
+	if r.mu.Unlock(); err != nil || same {
+		return err
 	}
 	d.Pool = pool
 	next, err := r.m.createImage(&d)
-	if err == nil {
-		err = r.resize(next, mips)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		img.policy.Store(new(d.Policy))
-	}
-	return err
-}
-
-// UsableLevels returns the run of smallest levels for which uploads have been sent.
-func (img *Image) UsableLevels() (first, count uint32) {
-	if img == nil {
-		return 0, 0
-	}
-	img.r.mu.Lock()
-	defer img.r.mu.Unlock()
-	return img.info.Levels - img.filled.usable, img.filled.usable
+	return img.ref.resize(next, mips, new(d.Policy))
 }

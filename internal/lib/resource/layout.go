@@ -43,16 +43,21 @@ func checkLayout(d *memory.ImageDesc, layout vk.ImageLayout) error {
 
 // SetLayout records the layout that the engine's submitted work leaves the image in.
 func (img *Image) SetLayout(layout vk.ImageLayout) error {
-	r := img.Resource()
-	if err := r.lock("used"); err != nil {
+	r, err := img.Ref().lock("used")
+	if err != nil {
 		return err
 	}
 	defer r.mu.Unlock()
+	return r.image.setLayoutLocked(layout)
+}
+
+func (img *image) setLayoutLocked(layout vk.ImageLayout) error {
+	r := &img.r
 	if img.onTransferQueue || r.replacingLocked() {
-		return fault.New(fault.ErrBusy, "%s is being filled by an upload or a resize: set its layout once that is sent", r.Label())
+		return fault.New(fault.ErrBusy, "%s is being filled by an upload or a resize: set its layout once that is sent", r.labelLocked())
 	}
 	if layout != vk.ImageLayoutUndefined {
-		if err := checkLayout(new(img.descFor(img.mipsLocked())), layout); err != nil {
+		if err := checkLayout(new(img.descLocked(img.mipsLocked())), layout); err != nil {
 			return err
 		}
 		img.resting = layout
@@ -62,6 +67,6 @@ func (img *Image) SetLayout(layout vk.ImageLayout) error {
 }
 
 // needsTransitionLocked reports whether a batch must come before frames can use the image.
-func (img *Image) needsTransitionLocked() bool {
+func (img *image) needsTransitionLocked() bool {
 	return img.onTransferQueue || img.layout != img.resting && !img.engineLayout
 }

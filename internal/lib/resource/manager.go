@@ -1,10 +1,10 @@
 // Package resource is the inside of buffers, images and slices, and records the GPU's work on
 // them. Package buffers is its public face.
 //
-// A [Resource] is an identity that has storage: one Vulkan object and its allocation. Resizing
-// and moving replace the storage (storage.go). A [Target] is a resource, or a slice of one,
-// that package transfer copies to or from. All copies and layout changes go into a [Batch],
-// which derives the barriers.
+// The engine holds a [Ref], which is the identity of a [Resource]. That has storage: one Vulkan
+// object and its allocation. Resizing and moving replace the storage (storage.go). A [Target] is
+// a resource, or a slice of one, that package transfer copies to or from. All copies and layout
+// changes go into a [Batch], which derives the barriers.
 //
 // These always hold:
 //
@@ -14,7 +14,7 @@
 //   - No work of the engine's is submitted while a batch is unsent. A batch that the driver
 //     refuses is sent again, so nothing is ever rolled back.
 //   - A resource is deleted only once it is released, no target holds it, and the work that
-//     could use it is complete.
+//     could use it is complete. It is then recycled, so what may outlast it keeps its Ref.
 //
 // docs/architecture.md has the order of the locks.
 package resource
@@ -28,7 +28,6 @@ import (
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
-	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/bump"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
@@ -42,6 +41,7 @@ import (
 // through an interface escapes to the heap.
 type Allocator interface {
 	Heaps
+	timeline.Allocator
 
 	// CreateBuffer also returns the mapping, if any. The engine's rules skip internal buffers.
 	CreateBuffer(d memory.BufferDesc, internal bool) (vk.Buffer, memory.Allocation, []byte, error)
@@ -51,8 +51,6 @@ type Allocator interface {
 	Allocate(r memory.Request) (memory.Allocation, memory.Info, error)
 	// ImageInfo fills in the defaults of a description.
 	ImageInfo(d memory.ImageDesc) driver.ImageInfo
-	Free(memory.Allocation) error
-	FreeAll(bulk.List[memory.Allocation]) error
 
 	Flags(memory.Allocation) vk.MemoryProperty
 	Heap(memory.Allocation) int
@@ -82,6 +80,8 @@ type Manager struct {
 	residency *residency.Tracker[tracked] // nil if memory is unified
 	mover     mover
 
+	freeBuffers, freeImages sync.Pool // of *Resource and *image
+
 	// directWriteMu is shared by direct writes. Whoever changes submittedFrame holds it alone.
 	directWriteMu  sync.RWMutex
 	submittedFrame atomic.Uint64 // the last frame of which any part may have been submitted
@@ -91,7 +91,7 @@ type Manager struct {
 	dirty     []*Resource
 	dirtyKept int // how many the last PruneDirty left
 	abandoned fifo.Queue[abandonedTarget]
-	movables  map[uint64]*Resource // by allocation ID
+	movables  map[uint64]*Ref // by allocation ID
 	views     liveViews
 	changes   changeList
 	// The shared buffers that need upkeep, and room for the next such list.
@@ -108,9 +108,15 @@ type Manager struct {
 func NewManager(t *timeline.Timeline, public *memory.Allocator, managed Allocator, inFlight uint64) *Manager {
 	m := &Manager{
 		Timeline: t, Memory: public, Managed: managed, Info: t.Device.Info(),
-		movables: map[uint64]*Resource{}, views: liveViews{count: map[vk.ImageView]int{}},
+		movables: map[uint64]*Ref{}, views: liveViews{count: map[vk.ImageView]int{}},
 	}
-	m.batch.m, m.mover.m = m, m
+	m.batch.m, m.mover.m, t.Allocator = m, m, managed
+	m.freeBuffers.New = func() any { return &Resource{m: m} }
+	m.freeImages.New = func() any {
+		img := new(image)
+		img.r.m, img.r.image = m, img
+		return img
+	}
 	if !managed.Unified() {
 		m.residency = residency.New[tracked](inFlight)
 		managed.SetResidency(m.residency.Stats)

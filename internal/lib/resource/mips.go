@@ -43,10 +43,10 @@ func (c mipChain) common(other mipChain) interval {
 	return both
 }
 
-func (img *Image) mipsLocked() mipChain { return mipChain{img.info.Extent, img.info.Levels} }
+func (img *image) mipsLocked() mipChain { return mipChain{img.info.Extent, img.info.Levels} }
 
 // setMipsLocked changes the image's chain. The levels that are kept stay filled.
-func (img *Image) setMipsLocked(mips mipChain, kept interval) {
+func (img *image) setMipsLocked(mips mipChain, kept interval) {
 	was, wasFilled, layers := img.mipsLocked(), img.filled, img.info.Layers
 	if mips == was {
 		return
@@ -81,7 +81,7 @@ func (f *filledLevels) word(bit uint32) *uint64 {
 
 func (f *filledLevels) has(bit uint32) bool { return *f.word(bit)>>(bit%64)&1 != 0 }
 
-func (img *Image) markFilledLocked(level, layer, layers uint32) {
+func (img *image) markFilledLocked(level, layer, layers uint32) {
 	f, info := &img.filled, &img.info
 	for bit := level*info.Layers + layer; layers > 0; bit, layers = bit+1, layers-1 {
 		*f.word(bit) |= 1 << (bit % 64)

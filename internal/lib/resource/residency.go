@@ -32,18 +32,23 @@ type Heaps interface {
 type item = residency.Item[tracked]
 
 type tracked struct {
-	*Resource
+	*Ref
 	typeBits uint32 // see residency.Target
 }
 
-// track follows the use of a new resource that can move between heaps, or that has spilled.
-func (m *Manager) track(r *Resource) {
-	if m.residency == nil || r.mapped || !r.movable && m.Info.Heaps[m.Managed.Heap(r.allocation)].DeviceLocal {
-		return
+// register makes a new resource known to compaction if it is movable. It follows its use if it can
+// move between heaps, or has spilled.
+func (m *Manager) register(ref *Ref) {
+	r := ref.r
+	if m.residency != nil && !r.mapped && (r.movable || !m.Info.Heaps[m.Managed.Heap(r.allocation)].DeviceLocal) {
+		if p, wantsVideo := r.placementLocked(); wantsVideo {
+			it := &item{Owner: tracked{Ref: ref}}
+			r.item.Store(it)
+			m.residency.Add(it, p)
+		}
 	}
-	if p, wantsVideo := r.placementLocked(); wantsVideo {
-		r.item = &item{Owner: tracked{Resource: r}}
-		m.residency.Add(r.item, p)
+	if r.movable {
+		m.setMovable(0, r.allocation.ID(), ref)
 	}
 }
 
@@ -55,9 +60,9 @@ func (r *Resource) placementLocked() (residency.Placement, bool) {
 
 // requestLocked returns what decides the memory type and the priority of the resource.
 func (r *Resource) requestLocked() memory.Request {
-	q := memory.Request{Name: r.name, Movable: r.movable, BufferUsage: r.usage}
+	q := memory.Request{Name: r.nameLocked(), Movable: r.movable, BufferUsage: r.usage}
 	if img := r.image; img != nil {
-		q.ImageUsage, q.Policy = img.info.Usage, img.policyOrZero()
+		q.ImageUsage, q.Policy = img.info.Usage, img.policyLocked()
 	} else if r.rare != nil && r.rare.desc != nil {
 		q.Policy = r.rare.desc.Policy
 	}
@@ -66,9 +71,12 @@ func (r *Resource) requestLocked() memory.Request {
 }
 
 // MarkUsed says that the open frame uses the resource, or else that the next will.
-func (r *Resource) MarkUsed() {
-	if r != nil && r.item != nil {
-		r.m.residency.MarkUsed(r.item, r.m.Timeline.NextFrame())
+func (ref *Ref) MarkUsed() {
+	if !ref.made() {
+		return
+	}
+	if it, m := ref.r.item.Load(), ref.r.m; it != nil && it.Owner.Ref == ref {
+		m.residency.MarkUsed(it, m.Timeline.NextFrame())
 	}
 }
 
@@ -108,7 +116,7 @@ type mover struct {
 	// The rest lasts for one step.
 	limits  memory.PlanOptions
 	started time.Time // zero until a move is asked for
-	moved   []*Resource
+	moved   []*Ref
 	bytes   uint64
 }
 
@@ -147,8 +155,9 @@ func (v *mover) Return(it *item, limit uint64) residency.Result {
 }
 
 func (v *mover) migrate(it *item, to residency.Target) residency.Result {
-	r, managed := it.Owner.Resource, v.m.Managed
-	if r.lock("moved") != nil {
+	ref, managed := it.Owner.Ref, v.m.Managed
+	r, err := ref.lock("moved")
+	if err != nil {
 		return residency.Busy
 	}
 	al, request, ready := r.allocation, r.requestLocked(), r.canMoveLocked(r.allocation)
@@ -170,10 +179,10 @@ func (v *mover) migrate(it *item, to residency.Target) residency.Result {
 			managed.EndMove(plan, 0) // the GPU has never seen the destination
 		}
 	}()
-	if moved = r.move(plan, 0); !moved {
+	if moved = ref.move(plan, 0); !moved {
 		return managed.MigrationResult(plan)
 	}
-	v.moved, v.bytes = append(v.moved, r), v.bytes+plan.Moves()[0].Size
+	v.moved, v.bytes = append(v.moved, ref), v.bytes+plan.Moves()[0].Size
 	return residency.Moved
 }
 
@@ -187,8 +196,8 @@ func (v *mover) Pages() (pages [][]*item) {
 	for _, ids := range lists {
 		var items []*item
 		for _, id := range ids {
-			if r := m.movables[id]; r != nil {
-				items = append(items, r.item)
+			if ref := m.movables[id]; ref != nil {
+				items = append(items, ref.r.item.Load())
 			}
 		}
 		if len(items) > 0 && !slices.Contains(items, nil) {

@@ -141,7 +141,7 @@ func (s *Shared) describeLocked(r offset.Range, sl *Slice) {
 		at = arith.RoundUp(at, s.stride)
 	}
 	// A block's storage is never replaced, so it can be read without the block's lock.
-	sl.Buffer, sl.Offset, sl.Size = vk.Buffer(s.blocks[region].object), at, r.Size-s.padding()
+	sl.Buffer, sl.Offset, sl.Size = vk.Buffer(s.blocks[region].r.object), at, r.Size-s.padding()
 	sl.shared, sl.handle = s, r.Handle
 }
 
@@ -166,10 +166,10 @@ func (s *Shared) makeRoom(size uint64) error {
 		return err
 	}
 	// Slices are reused, so none counts as untouched for the transfer queue.
-	b.mainOnly = true
-	b.Resource().Handle()
+	b.r.mainOnly = true
+	b.Ref().Handle()
 	if err := s.addBlock(b); err != nil {
-		return errors.Join(err, b.Resource().Release())
+		return errors.Join(err, b.Ref().Release())
 	}
 	return nil
 }
@@ -196,7 +196,7 @@ func (s *Shared) addBlock(b *Buffer) error {
 	if !s.usableLocked() {
 		return s.staleLocked("used", whole)
 	}
-	region, err := s.space.AddRegion(b.size)
+	region, err := s.space.AddRegion(b.r.size)
 	if err != nil {
 		return fault.New(fault.ErrOutOfMemory, "%s cannot keep track of another buffer: %w", s.label(), err)
 	}
@@ -204,7 +204,7 @@ func (s *Shared) addBlock(b *Buffer) error {
 		s.blocks = append(s.blocks, block{})
 	}
 	s.blocks[region] = block{Buffer: b}
-	s.reserved += b.size
+	s.reserved += b.r.size
 	s.unsettleLocked()
 	return nil
 }
@@ -246,7 +246,7 @@ func (m *Manager) trimShared(frames, idle uint64, heap int) {
 	m.unsettledScratch = list[:0]
 	m.mu.Unlock()
 	for _, b := range unused {
-		m.Timeline.Report(b.Resource().Release())
+		m.Timeline.Report(b.Ref().Release())
 	}
 }
 
@@ -268,12 +268,12 @@ func (s *Shared) trim(frames, idle uint64, heap int, unused []*Buffer) []*Buffer
 		if b.Buffer == nil || s.space.Live(region) != 0 {
 			continue
 		}
-		if b.idle += frames; b.idle < idle || heap != bump.AnyHeap && heap != s.m.Managed.Heap(b.allocation) {
+		if b.idle += frames; b.idle < idle || heap != bump.AnyHeap && heap != s.m.Managed.Heap(b.r.allocation) {
 			s.unsettleLocked()
 			continue
 		}
 		_ = s.space.RemoveRegion(region) // it is empty
-		s.reserved -= b.size
+		s.reserved -= b.r.size
 		unused, *b = append(unused, b.Buffer), block{}
 	}
 	return unused
@@ -294,14 +294,14 @@ func (s *Shared) Release() error {
 	s.addTombstoneLocked(whole)
 	for slice := range s.held {
 		r, _ := s.space.Lookup(slice)
-		s.m.abandon(Key{s.blockLocked(r).Resource(), slice})
+		s.m.abandon(Key{s.blockLocked(r).Ref(), slice})
 	}
 	blocks := slices.Clone(s.blocks)
 	s.mu.Unlock()
 	var errs []error
 	for _, b := range blocks {
 		if b.Buffer != nil {
-			errs = append(errs, b.Resource().Release())
+			errs = append(errs, b.Ref().Release())
 		}
 	}
 	return errors.Join(errs...)

@@ -66,9 +66,9 @@ func (s *Shared) release(slice offset.Handle) error {
 	s.addTombstoneLocked(slice)
 	_ = s.space.SetTag(slice, tagReleased) // it is live
 	if _, held := s.held[slice]; held {
-		s.m.abandon(Key{b.Resource(), slice}) // unhold retires it
+		s.m.abandon(Key{b.Ref(), slice}) // unhold retires it
 	} else {
-		s.retireLocked(slice, b.lastBatch.Load())
+		s.retireLocked(slice, b.r.lastBatch.Load())
 	}
 	return nil
 }

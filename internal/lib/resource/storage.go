@@ -27,7 +27,7 @@ type storage struct {
 type oldStorage struct {
 	m *Manager
 	storage
-	image *Image
+	image *image
 	views viewCache
 	// After a move the allocation is at the destination, and the plan holds the old range.
 	plan *memory.Plan
@@ -113,11 +113,12 @@ func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
 	}
 
 	if r.movable && next.allocation != r.allocation {
-		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), r)
+		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), r.owner.Load())
 	}
-	if r.storage = next; r.item != nil {
+	r.storage = next
+	if it := r.item.Load(); it != nil {
 		p, _ := r.placementLocked()
-		r.m.residency.Replaced(r.item, p)
+		r.m.residency.Replaced(it, p)
 	}
 	r.handle.Store(0)
 	r.m.addChange(r, r.version.Add(1))
@@ -125,9 +126,10 @@ func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
 	return old
 }
 
-// resize replaces the storage with a new allocation's, or frees that if it cannot.
-func (r *Resource) resize(next storage, mips mipChain) error {
-	err := r.lock("resized")
+// resize replaces the storage with a new allocation's, or frees that if it cannot. An image gets
+// the mip chain and the policy.
+func (ref *Ref) resize(next storage, mips mipChain, policy *memory.Policy) error {
+	r, err := ref.lock("resized")
 	if err == nil {
 		if err = r.checkResizeLocked(); err == nil {
 			x := r.rareLocked()
@@ -136,44 +138,46 @@ func (r *Resource) resize(next storage, mips mipChain) error {
 			}
 			x.resizes++
 			x.sizes = append(x.sizes, resizedTo{x.resizes, next.size})
-			r.replaceLocked(next, mips)
+			if r.replaceLocked(next, mips); r.image != nil {
+				r.image.policy = policy
+			}
 			_ = next.allocation.SetPinned(x.pins > 0) // fails only after Close
 		}
 		r.mu.Unlock()
 	}
 	if err != nil {
-		_ = r.m.Managed.Free(next.allocation) // fails only after Close, which has freed it
+		_ = ref.r.m.Managed.Free(next.allocation) // fails only after Close, which has freed it
 		return err
 	}
-	notifyOwners([]*Resource{r})
+	notifyOwners([]*Ref{ref})
 	return nil
 }
 
 func (r *Resource) checkResizeLocked() error {
 	switch {
 	case r.wrapped:
-		return fault.Invalid("%s is the engine's own, and cannot be resized", r.Label())
-	case r.protected || r.rare != nil && r.rare.desc != nil && r.rare.desc.AllocateNext != nil || r.image != nil && r.image.policyOrZero().AllocateNext != nil:
-		return fault.Invalid("%s is protected or has a pNext chain for its memory, and cannot be resized", r.Label())
+		return fault.Invalid("%s is the engine's own, and cannot be resized", r.labelLocked())
+	case r.protected || r.rare != nil && r.rare.desc != nil && r.rare.desc.AllocateNext != nil || r.image != nil && r.image.policyLocked().AllocateNext != nil:
+		return fault.Invalid("%s is protected or has a pNext chain for its memory, and cannot be resized", r.labelLocked())
 	case r.m.Managed.Aliased(r.allocation):
-		return fault.New(fault.ErrBusy, "other resources alias %s: destroy them before resizing it", r.Label())
+		return fault.New(fault.ErrBusy, "other resources alias %s: destroy them before resizing it", r.labelLocked())
 	case r.image != nil && r.holds > 0:
-		return fault.New(fault.ErrBusy, "%s has transfers that are not yet sent: resize it after them, or cancel them", r.Label())
+		return fault.New(fault.ErrBusy, "%s has transfers that are not yet sent: resize it after them, or cancel them", r.labelLocked())
 	}
 	return nil
 }
 
 // notifyOwners calls each OnMove, unless an earlier one has released that resource. If one
 // panics, the rest are still called, or their owners would keep handles that are destroyed.
-func notifyOwners(moved []*Resource) {
+func notifyOwners(moved []*Ref) {
 	defer func() {
 		if len(moved) > 0 {
 			notifyOwners(moved)
 		}
 	}()
 	for len(moved) > 0 {
-		r := moved[0]
-		if moved = moved[1:]; r.lock("moved") != nil {
+		r, err := moved[0].lock("moved")
+		if moved = moved[1:]; err != nil {
 			continue
 		}
 		onMove := r.rare.onMove
@@ -199,7 +203,7 @@ func (b *Batch) copyReplacements(r *Resource, u *use) {
 	r.dropReplacementsLocked()
 }
 
-func (b *Batch) copyImage(img *Image, u *use, rep *replacement) {
+func (b *Batch) copyImage(img *image, u *use, rep *replacement) {
 	copied := !rep.kept.empty() && img.layout != vk.ImageLayoutUndefined
 	if copied {
 		b.setLayout(img, u, rep.from.object, rep.fromMips.levels, vk.ImageLayoutTransferSrc)

@@ -13,7 +13,7 @@ import (
 
 // Key identifies a resource, or one slice of a shared buffer.
 type Key struct {
-	*Resource
+	*Ref
 	slice offset.Handle // zero for a whole resource
 }
 
@@ -22,6 +22,7 @@ type Target struct {
 	Key
 	// Size is that of a buffer or a slice.
 	Size    uint64
+	Usage   vk.BufferUsage
 	base    uint64
 	shared  *Shared
 	resizes uint32
@@ -29,18 +30,19 @@ type Target struct {
 }
 
 // lockTarget makes t the target of a whole resource, which it leaves locked unless it fails.
-func (m *Manager) lockTarget(t *Target, r *Resource) error {
-	if err := r.lock("used"); err != nil {
+func (m *Manager) lockTarget(t *Target, ref *Ref) error {
+	r, err := ref.lock("used")
+	if err != nil {
 		return err
 	}
 	if r.m != m || r.protected {
 		r.mu.Unlock()
 		if r.m != m {
-			return fault.Invalid("%s belongs to another context", r.Label())
+			return fault.Invalid("%s belongs to another context", ref.Label())
 		}
-		return fault.Invalid("%s is protected, and the library's transfers are not", r.Label())
+		return fault.Invalid("%s is protected, and the library's transfers are not", ref.Label())
 	}
-	t.Resource, t.Size, t.direct = r, r.size, r.bytes != nil && r.holds == 0
+	t.Ref, t.Size, t.Usage, t.direct = ref, r.size, r.usage, r.bytes != nil && r.holds == 0
 	if r.rare != nil {
 		t.resizes = r.rare.resizes
 	}
@@ -54,10 +56,10 @@ func (m *Manager) BufferTarget(t *Target, b *Buffer, sl *Slice) (err error) {
 			return err
 		}
 	}
-	if err = m.lockTarget(t, b.Resource()); err != nil {
+	if err = m.lockTarget(t, b.Ref()); err != nil {
 		return err
 	}
-	if b.mu.Unlock(); sl.shared != nil {
+	if b.r.mu.Unlock(); sl.shared != nil {
 		t.slice, t.shared, t.base, t.Size, t.direct = sl.handle, sl.shared, sl.Offset, sl.Size, false
 	}
 	return nil
@@ -65,55 +67,53 @@ func (m *Manager) BufferTarget(t *Target, b *Buffer, sl *Slice) (err error) {
 
 // ImageTarget returns the target of a live image, and its shape.
 func (m *Manager) ImageTarget(img *Image) (t Target, info driver.ImageInfo, err error) {
-	if err = m.lockTarget(&t, img.Resource()); err != nil {
+	if err = m.lockTarget(&t, img.Ref()); err != nil {
 		return t, info, err
 	}
-	defer img.r.mu.Unlock()
-	return t, img.info, nil
+	defer t.r.mu.Unlock()
+	return t, t.r.image.info, nil
 }
 
-// Name returns the resource's name.
-func (k Key) Name() string { return k.name }
-
-// Usage returns the usage of a buffer.
-func (k Key) Usage() vk.BufferUsage { return k.usage }
-
 // UsedUnfilled reports whether the engine took the handle for a frame, although no level of an
-// image is usable.
+// image is usable. The target is held.
 func (k Key) UsedUnfilled(frame uint64) bool {
-	if k.slice != 0 || k.lastUse.Load()&^inFrame != frame {
+	r := k.r
+	if k.slice != 0 || r.lastUse.Load()&^inFrame != frame {
 		return false
 	}
-	_, usable := k.image.UsableLevels()
-	return usable == 0
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.image == nil || r.image.filled.usable == 0
 }
 
 // Hold keeps a live target from being deleted or reused until Unhold, even if it is released.
 // One caller holds it at a time.
 func (t *Target) Hold() error {
-	if err := t.lock("used"); err != nil {
+	r, err := t.lock("used")
+	if err != nil {
 		return err
 	}
-	defer t.mu.Unlock()
+	defer r.mu.Unlock()
 	if t.shared != nil {
 		if err := t.shared.hold(t.slice); err != nil {
 			return err
 		}
 	}
-	t.holds++
+	r.holds++
 	return nil
 }
 
 // Unhold undoes Hold.
 func (t *Target) Unhold() {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+	r := t.r
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if t.shared != nil {
 		t.shared.unhold(t.slice)
 	}
-	if t.holds--; t.holds == 0 && t.released.Load() {
-		t.m.heldBytes.Add(-int64(t.size))
-		t.m.Timeline.RetireLater((*deleter)(t.Resource), t.retireLocked(), t.size)
+	if r.holds--; r.holds == 0 && r.released.Load() {
+		r.m.heldBytes.Add(-int64(r.size))
+		r.m.Timeline.RetireLater((*deleter)(r), r.retireLocked(), r.size)
 	}
 }
 
@@ -149,7 +149,7 @@ func (m *Manager) NextAbandoned() (_ Key, ok bool) {
 // keptLocked returns how many bytes of a buffer have outlasted every resize since the target
 // was taken. Growing again does not bring the rest back.
 func (t *Target) keptLocked() uint64 {
-	if x := t.rare; x != nil && x.resizes != t.resizes {
+	if x := t.r.rare; x != nil && x.resizes != t.resizes {
 		next, _ := slices.BinarySearchFunc(x.sizes, t.resizes+1, func(s resizedTo, resize uint32) int { return int(int32(s.resize - resize)) })
 		return min(t.Size, x.sizes[next].size)
 	}
@@ -190,19 +190,21 @@ func (t *Target) WriteDirect(at uint64, data []byte, piece int) (n int) {
 }
 
 func (t *Target) writePiece(at uint64, data []byte) bool {
-	m := t.m
+	r, m := t.r, t.r.m
 	m.directWriteMu.RLock()
 	defer m.directWriteMu.RUnlock()
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	inUse := t.inUseLocked()
-	inUse.Batch = t.lastBatch.Load()
-	// Flushing part of an atom could undo what the GPU wrote beside it, so memory must be coherent.
-	if t.holds != 0 || !m.Timeline.Reached(inUse) || m.Timeline.Err() != nil || t.released.Load() ||
-		at+uint64(len(data)) > uint64(len(t.bytes)) || !t.coherentLocked() || t.copyingLocked() != 0 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !t.live() || r.holds != 0 || m.Timeline.Err() != nil {
 		return false
 	}
-	copy(t.bytes[at:], data)
-	m.Managed.Touch(t.allocation, true)
+	inUse := r.inUseLocked()
+	inUse.Batch = r.lastBatch.Load()
+	// Flushing part of an atom could undo what the GPU wrote beside it, so memory must be coherent.
+	if !m.Timeline.Reached(inUse) || at+uint64(len(data)) > uint64(len(r.bytes)) || !r.coherentLocked() || r.copyingLocked() != 0 {
+		return false
+	}
+	copy(r.bytes[at:], data)
+	m.Managed.Touch(r.allocation, true)
 	return true
 }

@@ -72,19 +72,20 @@ func (m *Manager) Close() {
 
 // View returns a view of the image's present storage, and makes it if need be.
 func (img *Image) View(d ViewDesc) (vk.ImageView, error) {
-	for r := img.Resource(); ; {
-		if err := r.lock("used"); err != nil {
+	for {
+		r, err := img.Ref().lock("used")
+		if err != nil {
 			return 0, err
 		}
-		view, cached := img.views[d]
+		view, cached := r.image.views[d]
 		if cached {
 			r.mu.Unlock()
 			r.markUsed()
 			return view, nil
 		}
-		info, err := img.viewInfoLocked(d)
+		info, err := r.image.viewInfoLocked(d)
 		if err == nil {
-			err = img.addViewLocked(d, info)
+			err = r.image.addViewLocked(d, info)
 		}
 		if r.mu.Unlock(); err != nil {
 			return 0, err
@@ -94,7 +95,7 @@ func (img *Image) View(d ViewDesc) (vk.ImageView, error) {
 
 // addViewLocked makes a view, and caches it unless the storage has changed meanwhile. It
 // releases r.mu for the driver's calls.
-func (img *Image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
+func (img *image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 	r, t := &img.r, img.r.m.Timeline
 	if err := t.Enter(); err != nil {
 		return err
@@ -125,7 +126,7 @@ func (img *Image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 }
 
 // viewInfoLocked fills in the defaults, and applies the rules of VkImageViewCreateInfo.
-func (img *Image) viewInfoLocked(d ViewDesc) (driver.ViewInfo, error) {
+func (img *image) viewInfoLocked(d ViewDesc) (driver.ViewInfo, error) {
 	image := &img.info
 	v := driver.ViewInfo{
 		Image: vk.Image(img.r.object), Type: d.Type, Format: cmp.Or(d.Format, image.Format), Swizzle: d.Swizzle,
@@ -152,7 +153,7 @@ func (img *Image) viewInfoLocked(d ViewDesc) (driver.ViewInfo, error) {
 		wrong = fmt.Sprintf("it is outside the %d levels and %d layers", image.Levels, layers)
 	}
 	if wrong != "" {
-		return v, fault.Invalid("a view of %s: %s", img.r.Label(), wrong)
+		return v, fault.Invalid("a view of %s: %s", img.r.labelLocked(), wrong)
 	}
 	return v, nil
 }

@@ -75,6 +75,7 @@ func (t *Timeline) drain(rounds int) {
 	t.mu.Unlock()
 	t.collect(&t.callbacks)
 	t.collect(&t.objects)
+	t.collectMemory()
 	t.callers.Wait()
 	finished = true
 }

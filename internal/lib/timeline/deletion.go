@@ -4,6 +4,7 @@ import (
 	"errors"
 	"sync/atomic"
 
+	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/internal/lib/bulk"
 	"example.com/vkframe/internal/lib/fifo"
 )
@@ -14,25 +15,26 @@ type Deleter interface {
 	Delete() error
 }
 
-// BulkDeleter is the one kind of Deleter that a frame may release by the thousand.
-type BulkDeleter interface {
-	Deleter
-	// DeleteAll stands for Delete on each of a list, of which the receiver is the first.
-	DeleteAll(bulk.List[BulkDeleter]) error
+// Allocator frees what [Timeline.RetireMemory] is given.
+type Allocator interface {
+	Free(memory.Allocation) error
+	FreeAll(bulk.List[memory.Allocation]) error
 }
 
 // deletionQueue is guarded by Timeline.mu.
 type deletionQueue struct {
 	// The engine's callbacks have a queue of their own, because objects are also deleted
 	// when an allocation fails, at which time the engine expects no callback.
-	objects, callbacks fifo.Queue[deletion]
-	queued             atomic.Int64 // in both
-	bytes              uint64
-	reported           []error
+	objects, callbacks fifo.Queue[deletion[Deleter]]
+	// A frame may release allocations by the thousand, and they cost less to free together.
+	allocations fifo.Queue[deletion[memory.Allocation]]
+	queued      atomic.Int64 // in all three
+	bytes       uint64
+	reported    []error
 }
 
-type deletion struct {
-	Deleter
+type deletion[T any] struct {
+	what  T
 	after SyncPoint
 	bytes uint64
 }
@@ -47,34 +49,43 @@ func (f callback) Delete() error {
 // Retire deletes d, which stands for some bytes, once the work is complete. If it is
 // complete already, that happens at once.
 func (t *Timeline) Retire(d Deleter, after SyncPoint, bytes uint64) error {
-	if t.Reached(after) || !t.enqueue(&t.objects, deletion{d, after, bytes}) {
+	if t.Reached(after) || !enqueue(t, &t.objects, d, after, bytes) {
 		return d.Delete()
+	}
+	return nil
+}
+
+// RetireMemory is Retire for an allocation of t.Allocator, with the buffer or image that it owns.
+func (t *Timeline) RetireMemory(al memory.Allocation, after SyncPoint, bytes uint64) error {
+	if t.Reached(after) || !enqueue(t, &t.allocations, al, after, bytes) {
+		return t.Allocator.Free(al)
 	}
 	return nil
 }
 
 // RetireLater is Retire for a caller that holds locks: d always waits for a Collect.
 func (t *Timeline) RetireLater(d Deleter, after SyncPoint, bytes uint64) {
-	t.enqueue(&t.objects, deletion{d, after, bytes})
+	enqueue(t, &t.objects, d, after, bytes)
 }
 
 // Defer holds a callback until the work begun so far is complete.
 func (t *Timeline) Defer(f func()) error {
-	if !t.enqueue(&t.callbacks, deletion{Deleter: callback(f), after: t.Now()}) {
+	if !enqueue(t, &t.callbacks, Deleter(callback(f)), t.Now(), 0) {
 		return ErrClosed
 	}
 	return nil
 }
 
-func (t *Timeline) enqueue(in *fifo.Queue[deletion], d deletion) bool {
+func enqueue[T any](t *Timeline, in *fifo.Queue[deletion[T]], what T, after SyncPoint, bytes uint64) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.Closed() {
 		return false
 	}
-	in.Push(d)
+	d := in.Extend()
+	d.what, d.after, d.bytes = what, after, bytes
 	t.queued.Add(1)
-	t.bytes += d.bytes
+	t.bytes += bytes
 	return true
 }
 
@@ -90,52 +101,51 @@ func (t *Timeline) CollectObjects() {
 	if t.queued.Load() != 0 && t.Enter() == nil {
 		defer t.Leave()
 		t.collect(&t.objects)
+		t.collectMemory()
 	}
 }
 
 // collect leaves alone what is added meanwhile, so a callback can defer itself. It takes out only
 // what one call deletes, so a panic loses no other entry.
-func (t *Timeline) collect(from *fifo.Queue[deletion]) {
+func (t *Timeline) collect(from *fifo.Queue[deletion[Deleter]]) {
 	if t.queued.Load() == 0 {
 		return
 	}
 	t.mu.Lock()
-	for n := from.Len(); n > 0 && t.dueLocked(from); {
-		list := t.popBulkLocked(from)
-		if all := list.All(); len(all) > 0 {
-			n -= len(all)
-			t.queued.Add(-int64(len(all)))
-			t.mu.Unlock()
-			t.Report(all[0].DeleteAll(list))
-		} else {
-			d := from.Pop()
-			n, t.bytes = n-1, t.bytes-d.bytes
-			t.queued.Add(-1)
-			t.mu.Unlock()
-			t.Report(d.Delete())
-		}
+	for n := from.Len(); n > 0 && t.Reached(from.At(0).after); n = min(n-1, from.Len()) {
+		d := from.Pop()
+		t.bytes -= d.bytes
+		t.queued.Add(-1)
+		t.mu.Unlock()
+		t.Report(d.what.Delete())
 		t.mu.Lock()
 	}
 	t.mu.Unlock()
 }
 
-func (t *Timeline) dueLocked(in *fifo.Queue[deletion]) bool {
-	return in.Len() > 0 && t.Reached(in.At(0).after)
-}
-
-// popBulkLocked takes the bulk deleters that are due. It stops after a few MiB, since a goroutine
-// that is short of memory can no longer collect them.
-func (t *Timeline) popBulkLocked(from *fifo.Queue[deletion]) (list bulk.List[BulkDeleter]) {
+// collectMemory is collect for allocations. It takes out a few MiB at a time, since a goroutine that
+// is short of memory can no longer collect those.
+func (t *Timeline) collectMemory() {
 	const mostBytes = 4 << 20
-	for before := t.bytes; !list.Full() && before-t.bytes < mostBytes && t.dueLocked(from); from.Drop() {
-		d, ok := from.At(0).Deleter.(BulkDeleter)
-		if !ok {
-			break
+	from := &t.allocations
+	t.mu.Lock()
+	for n := from.Len(); n > 0 && t.Reached(from.At(0).after); n = min(n, from.Len()) {
+		var list bulk.List[memory.Allocation]
+		for before := t.bytes; n > 0 && !list.Full() && before-t.bytes < mostBytes; n-- {
+			d := from.At(0)
+			if !t.Reached(d.after) {
+				break
+			}
+			list.Add(d.what)
+			t.bytes -= d.bytes
+			from.Drop()
 		}
-		list.Add(d)
-		t.bytes -= from.At(0).bytes
+		t.queued.Add(-int64(len(list.All())))
+		t.mu.Unlock()
+		t.Report(t.Allocator.FreeAll(list))
+		t.mu.Lock()
 	}
-	return list
+	t.mu.Unlock()
 }
 
 // Retiring counts what is in the deletion queue.

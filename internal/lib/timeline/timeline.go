@@ -29,6 +29,8 @@ import (
 type Timeline struct {
 	Device driver.Device
 	Host   vk.Host
+	// Allocator must be set before any memory retires.
+	Allocator Allocator
 	// Main is Host.Queue. Transfer is nil unless the host has a usable transfer queue.
 	Main, Transfer *Queue
 	queues         []*Queue
@@ -196,6 +198,7 @@ func (t *Timeline) Shrink() {
 	t.mu.Lock()
 	unused := t.freeFences.Shrink()
 	t.objects.Shrink()
+	t.allocations.Shrink()
 	t.callbacks.Shrink()
 	t.mu.Unlock()
 	t.destroyFences(unused)

@@ -167,16 +167,9 @@ func (s *Stager) discardLocked(al memory.Allocation, batch uint64) {
 
 func (s *Stager) free(all []sent[memory.Allocation]) {
 	for _, f := range all {
-		s.timeline.Report(s.timeline.Retire(discarded{s.resources.Managed, f.what}, timeline.SyncPoint{Batch: f.batch}, 0))
+		s.timeline.Report(s.timeline.RetireMemory(f.what, timeline.SyncPoint{Batch: f.batch}, 0))
 	}
 }
-
-type discarded struct {
-	from resource.Allocator
-	memory.Allocation
-}
-
-func (d discarded) Delete() error { return d.from.Free(d.Allocation) }
 
 func (s *Stager) wakeLocked() {
 	if s.changed != nil {

@@ -52,7 +52,7 @@ func checkRange(t *resource.Target, at, size uint64, usage vk.BufferUsage) error
 	switch {
 	case !arith.Within(at, size, t.Size):
 		return fmt.Errorf("%d bytes at %d are outside its %d", size, at, t.Size)
-	case t.Usage()&usage == 0:
+	case t.Usage&usage == 0:
 		return fmt.Errorf("its usage lacks %v", usage)
 	}
 	return nil

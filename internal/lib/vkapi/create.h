@@ -105,6 +105,11 @@ typedef struct {
 static inline void vkapi_destroy_all(uintptr_t destroy, uintptr_t device, Handles handles) {
 	typedef void (*Destroy)(uintptr_t, uint64_t, const void *);
 
+	// Most drivers' handles are pointers, to objects that left the cache long ago. Their misses
+	// overlap if they are prefetched, which cannot fault where a handle is something else.
+	for (uint64_t i = 0; i < handles.count; i++) {
+		__builtin_prefetch((const void *)(uintptr_t)handles.list[i]);
+	}
 	for (uint64_t i = 0; i < handles.count; i++) {
 		((Destroy)destroy)(device, handles.list[i], 0);
 	}

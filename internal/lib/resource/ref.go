@@ -1,0 +1,76 @@
+package resource
+
+import (
+	"sync"
+
+	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/stack"
+	"example.com/vkframe/internal/lib/timeline"
+)
+
+// Ref is the identity of a buffer or an image, and all of it that the engine holds. Its exported
+// methods accept nil.
+//
+// A Ref must stay stale for as long as the engine keeps it, so it is left to the garbage collector.
+// That costs in proportion to its size, and was half of BenchmarkEngine. So the state is in a
+// [Resource], which serves another Ref once this one's has been deleted.
+type Ref struct {
+	_    [0]sync.Mutex // so that vet reports a copy
+	r    *Resource
+	name *string // nil if it is empty
+}
+
+// ErrNeverMade is for nil and zero values.
+var ErrNeverMade = fault.Stale("the buffer, image or slice is nil, or was never made")
+
+// attach makes a new Ref the owner of an unused resource.
+func (ref *Ref) attach(r *Resource, name string) {
+	if ref.r = r; name != "" {
+		ref.name = new(name)
+	}
+	r.owner.Store(ref)
+}
+
+func (ref *Ref) made() bool { return ref != nil && ref.r != nil }
+
+// owns is false once the resource has been recycled. Then only its atomic and constant fields may
+// be read. The answer holds for as long as the resource's lock does.
+func (ref *Ref) owns() bool { return ref.r.owner.Load() == ref }
+
+func (ref *Ref) live() bool { return ref.owns() && !ref.r.released.Load() }
+
+// Name returns the name that a Ref was made with.
+func (ref *Ref) Name() string {
+	if ref.name == nil {
+		return ""
+	}
+	return *ref.name
+}
+
+// Label returns how a message refers to a Ref that was made.
+func (ref *Ref) Label() string {
+	if ref.r.image != nil {
+		return fault.Label(ref.Name(), "image")
+	}
+	return fault.Label(ref.Name(), "buffer")
+}
+
+// lock returns the resource with its lock held, unless the engine may not use it.
+func (ref *Ref) lock(verb string) (*Resource, error) {
+	if !ref.made() {
+		return nil, ErrNeverMade
+	}
+	r := ref.r
+	r.mu.Lock()
+	if ref.live() && !r.m.Timeline.Closed() {
+		return r, nil
+	}
+	defer r.mu.Unlock()
+	switch {
+	case r.m.Timeline.Closed():
+		return nil, timeline.ErrClosed
+	case !ref.owns() || r.rare == nil || r.rare.releasedAt == nil:
+		return nil, fault.Stale("%s is %s, but was released already (Debug.Track records where)", ref.Label(), verb)
+	}
+	return nil, fault.Stale("%s is %s at %v, but was released at %v", ref.Label(), verb, stack.Capture(), r.rare.releasedAt)
+}

@@ -79,7 +79,8 @@ const AllLevels = ^uint32(0)
 // newBuffer checks a description, adds to its Usage what its chain gives, and creates the
 // buffer. The caller has called enter.
 func (a *Allocator) newBuffer(d *BufferDesc) (object, driver.Requirements, error) {
-	info := driver.BufferInfo{Size: d.Size, Usage: d.Usage, Flags: d.Flags, Families: d.Families, Next: d.CreateNext}
+	var info driver.BufferInfo // a literal would be built and then copied
+	info.Size, info.Usage, info.Flags, info.Families, info.Next = d.Size, d.Usage, d.Flags, d.Families, d.CreateNext
 	if info.Next != nil {
 		if err := info.ReconcileChain(); err != nil {
 			return object{}, driver.Requirements{}, fault.Invalid("buffer %q: %w", d.Name, err)

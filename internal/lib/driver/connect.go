@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"example.com/vkframe/gfx/vk"
+	"example.com/vkframe/internal/lib/memo"
 	"example.com/vkframe/internal/lib/vkapi"
 )
 
@@ -20,8 +21,8 @@ type vulkan struct {
 	// heap, and reusing it is what keeps the methods free of garbage.
 	scratches sync.Pool
 
-	formats     memo[vk.Format, vkapi.FormatProperties]
-	imageLimits memo[imageKind, ImageLimits]
+	formats     memo.Table[vk.Format, vkapi.FormatProperties]
+	imageLimits memo.Table[imageKind, ImageLimits]
 }
 
 // Connect returns the Device behind a host. It creates no Vulkan object, so

@@ -33,7 +33,7 @@ func (d *vulkan) FormatFeatures(format vk.Format, tiling vk.ImageTiling) vk.Form
 	if !safeToQuery(format) {
 		return 0
 	}
-	properties, _ := d.formats.get(format, uint64(format), func() (vkapi.FormatProperties, error) {
+	properties, _ := d.formats.Get(format, uint64(format), func() (vkapi.FormatProperties, error) {
 		s := d.getScratch()
 		defer d.putScratch(s)
 		s.format = vkapi.FormatProperties{}
@@ -62,7 +62,7 @@ func (d *vulkan) ImageLimits(info ImageInfo) (ImageLimits, error) {
 	}
 	k := imageKind{info.Format, info.Type, info.Tiling, info.Usage, info.Flags}
 	folded := uint64(k.format) ^ uint64(k.usage)<<12 ^ uint64(k.flags)<<32 ^ uint64(k.imageType)<<56 ^ uint64(k.tiling)<<58
-	return d.imageLimits.get(k, folded, func() (ImageLimits, error) { return d.askImageLimits(k) })
+	return d.imageLimits.Get(k, folded, func() (ImageLimits, error) { return d.askImageLimits(k) })
 }
 
 func (d *vulkan) askImageLimits(k imageKind) (ImageLimits, error) {

@@ -2,7 +2,6 @@ package resource
 
 import (
 	"slices"
-	"unique"
 
 	"example.com/vkframe/gfx/memory"
 	"example.com/vkframe/gfx/vk"
@@ -25,7 +24,7 @@ type imageTraits struct {
 
 // lastDesc is what an Image keeps of a resource that has been recycled.
 type lastDesc struct {
-	traits        unique.Handle[imageTraits] // shared, since a Ref should be small
+	traits        *imageTraits // shared, since a Ref should be small
 	width, height uint32
 }
 
@@ -66,7 +65,10 @@ func (img *image) detachLocked() bool {
 	if img.creatingViews.Load() != 0 || img.policy != nil || img.info.Families != nil || img.info.Next != nil {
 		return false
 	}
-	img.owner.last = lastDesc{unique.Make(img.traitsLocked(img.mipsLocked())), img.info.Extent.Width, img.info.Extent.Height}
+	t := img.traitsLocked(img.mipsLocked())
+	folded := uint64(t.format) ^ uint64(t.usage)<<12 ^ uint64(t.levels)<<32 ^ uint64(t.usable)<<38 ^ uint64(t.layers*t.depth)<<44
+	shared, _ := img.r.m.imageTraits.Get(t, folded, func() (*imageTraits, error) { return new(t), nil })
+	img.owner.last = lastDesc{shared, img.info.Extent.Width, img.info.Extent.Height}
 	return true
 }
 
@@ -79,7 +81,7 @@ func (img *Image) Desc() memory.ImageDesc {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !img.ref.owns() {
-		t := img.last.traits.Value()
+		t := img.last.traits
 		d := t.desc(img.ref.Name(), img.last.width, img.last.height)
 		d.Layout, d.InitialLayout = t.layout, t.initialLayout
 		return d
@@ -98,7 +100,7 @@ func (img *Image) UsableLevels() (first, count uint32) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if !img.ref.owns() {
-		t := img.last.traits.Value()
+		t := img.last.traits
 		return t.levels - t.usable, t.usable
 	}
 	return r.image.info.Levels - r.image.filled.usable, r.image.filled.usable

@@ -32,6 +32,7 @@ import (
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
 	"example.com/vkframe/internal/lib/fifo"
+	"example.com/vkframe/internal/lib/memo"
 	"example.com/vkframe/internal/lib/residency"
 	"example.com/vkframe/internal/lib/timeline"
 )
@@ -81,6 +82,7 @@ type Manager struct {
 	mover     mover
 
 	freeBuffers, freeImages sync.Pool // of *Resource and *image
+	imageTraits             memo.Table[imageTraits, *imageTraits]
 
 	// directWriteMu is shared by direct writes. Whoever changes submittedFrame holds it alone.
 	directWriteMu  sync.RWMutex

@@ -4,6 +4,7 @@
 #include <stdint.h>
 
 enum {
+	StructureTypeBufferCreateInfo = 12,
 	StructureTypeMemoryDedicatedRequirements = 1000127000,
 	StructureTypeBufferMemoryRequirementsInfo2 = 1000146000,
 	StructureTypeImageMemoryRequirementsInfo2 = 1000146001,
@@ -88,7 +89,9 @@ static inline Created vkapi_create(uintptr_t create, uintptr_t getRequirements, 
 	};
 }
 
-static inline Created vkapi_new_buffer(uintptr_t create, uintptr_t getRequirements, uintptr_t device, BufferCreateInfo info) {
+static inline Created vkapi_new_buffer(uintptr_t create, uintptr_t getRequirements, uintptr_t device,
+	uintptr_t next, uint32_t flags, uint64_t size, uint32_t usage, uint32_t sharingMode, uint32_t familyCount, uintptr_t families) {
+	BufferCreateInfo info = {StructureTypeBufferCreateInfo, next, flags, size, usage, sharingMode, familyCount, families};
 	BufferMemoryRequirementsInfo2 query = {.sType = StructureTypeBufferMemoryRequirementsInfo2};
 	return vkapi_create(create, getRequirements, device, &info, &query, &query.buffer);
 }

@@ -25,16 +25,8 @@ func (c *Calls) NewBuffer(device vk.Device, info *BufferCreateInfo) (vk.Buffer, 
 func (c *Calls) newBuffer(device vk.Device, info *BufferCreateInfo, next, families uintptr) (vk.Buffer, Requirements, vk.Result) {
 	made := C.vkapi_new_buffer(
 		C.uintptr_t(c.procs[vkCreateBuffer]), C.uintptr_t(c.procs[vkGetBufferMemoryRequirements2]), C.uintptr_t(device),
-		C.BufferCreateInfo{
-			sType:                 C.uint32_t(info.SType),
-			pNext:                 C.uintptr_t(next),
-			flags:                 C.uint32_t(info.Flags),
-			size:                  C.uint64_t(info.Size),
-			usage:                 C.uint32_t(info.Usage),
-			sharingMode:           C.uint32_t(info.SharingMode),
-			queueFamilyIndexCount: C.uint32_t(info.QueueFamilyIndexCount),
-			pQueueFamilyIndices:   C.uintptr_t(families),
-		})
+		C.uintptr_t(next), C.uint32_t(info.Flags), C.uint64_t(info.Size), C.uint32_t(info.Usage),
+		C.uint32_t(info.SharingMode), C.uint32_t(info.QueueFamilyIndexCount), C.uintptr_t(families))
 	return vk.Buffer(made.handle), requirementsOf(&made), vk.Result(made.result)
 }
 

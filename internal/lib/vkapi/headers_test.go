@@ -98,6 +98,7 @@ func TestCreateHeaderMatchesTheCHeaders(t *testing.T) {
 	c.layout("BufferMemoryRequirementsInfo2", reflect.TypeFor[BufferMemoryRequirementsInfo2]())
 	c.layout("ImageCreateInfo", reflect.TypeFor[ImageCreateInfo]())
 	c.layout("ImageMemoryRequirementsInfo2", reflect.TypeFor[ImageMemoryRequirementsInfo2]())
+	c.number(int64(StructureTypeBufferCreateInfo), "StructureTypeBufferCreateInfo")
 	c.number(int64(StructureTypeImageMemoryRequirementsInfo2), "StructureTypeImageMemoryRequirementsInfo2")
 	c.layout("MemoryRequirements2", reflect.TypeFor[MemoryRequirements2]())
 	c.layout("__typeof__(((MemoryRequirements2 *)0)->memoryRequirements)", reflect.TypeFor[MemoryRequirements]())

@@ -303,3 +303,14 @@ func TestWhatIsMarkedAndReleasedWithNoFramesIsForgotten(t *testing.T) {
 	s.draw(60, nil)
 	assert.Zero(t, s.where().Drawn, "the others are still polled")
 }
+
+func TestWhatSpillsAsItIsResizedIsCounted(t *testing.T) {
+	s := smallScene(t, 400)
+	b := s.Buffer(gfx.BufferDesc{Size: smallUnit}, nil)
+	require.NoError(t, b.Resize(500*smallUnit))
+	require.EqualValues(t, 500*smallUnit, s.where().Host)
+	require.NoError(t, b.Resize(smallUnit))
+	require.Zero(t, s.where().Host)
+	Release(t, b)
+	require.Zero(t, s.where().Video)
+}

@@ -87,8 +87,8 @@ type Stats struct {
 }
 
 // Residency says where the buffers and images of a gfx.Context that want video memory are, in
-// bytes. It covers the Movable ones, and any other that spilled to host memory when it was made.
-// It is zero if memory is unified.
+// bytes. It covers the Movable ones, and any other that spilled to host memory when it was made or
+// resized. It is zero if memory is unified.
 type Residency struct {
 	Video, Host uint64
 	// Drawn is what was used in about the last 48 frames, and DrawnHost the part of that which

@@ -36,19 +36,29 @@ type tracked struct {
 	typeBits uint32 // see residency.Target
 }
 
-// register makes a new resource known to compaction if it is movable. It follows its use if it can
-// move between heaps, or has spilled.
+// register makes a new resource known to residency and to compaction.
 func (m *Manager) register(ref *Ref) {
-	r := ref.r
-	if m.residency != nil && !r.mapped && (r.movable || !m.Info.Heaps[m.Managed.Heap(r.allocation)].DeviceLocal) {
-		if p, wantsVideo := r.placementLocked(); wantsVideo {
-			it := &item{Owner: tracked{Ref: ref}}
-			r.item.Store(it)
-			m.residency.Add(it, p)
-		}
+	// It needs no lock until the tracker has it, which may move it at once.
+	r, al := ref.r, ref.r.allocation
+	if r.trackLocked(); r.movable {
+		m.setMovable(0, al.ID(), ref)
 	}
-	if r.movable {
-		m.setMovable(0, r.allocation.ID(), ref)
+}
+
+// trackLocked tells the tracker of new storage. It follows the resources that can move between
+// heaps, and those that have ever spilled.
+func (r *Resource) trackLocked() {
+	m, it := r.m, r.item.Load()
+	if it == nil && (m.residency == nil || r.mapped || !r.movable && m.Info.Heaps[m.Managed.Heap(r.allocation)].DeviceLocal) {
+		return
+	}
+	switch p, wantsVideo := r.placementLocked(); {
+	case it != nil:
+		m.residency.Replaced(it, p)
+	case wantsVideo:
+		it = &item{Owner: tracked{Ref: r.owner.Load()}}
+		r.item.Store(it)
+		m.residency.Add(it, p)
 	}
 }
 

@@ -116,10 +116,7 @@ func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
 		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), r.owner.Load())
 	}
 	r.storage = next
-	if it := r.item.Load(); it != nil {
-		p, _ := r.placementLocked()
-		r.m.residency.Replaced(it, p)
-	}
+	r.trackLocked()
 	r.handle.Store(0)
 	r.m.addChange(r, r.version.Add(1))
 	r.markDirtyLocked()

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -28,6 +29,7 @@ func TestAReleasedBufferNeverReachesALaterOne(t *testing.T) {
 			d, data := gfx.BufferDesc{Name: fmt.Sprint("mesh ", i), Movable: i%2 == 0}, Noise(i, 256+i)
 			b := e.Buffer(d, data)
 			require.Zero(t, b.Version())
+			require.NotZero(t, b.Handle())
 			for j, old := range stale {
 				require.Zero(t, old.Handle())
 				require.Zero(t, old.Size())
@@ -47,7 +49,6 @@ func TestAReleasedBufferNeverReachesALaterOne(t *testing.T) {
 			if i%3 == 2 {
 				require.NoError(t, b.Resize(512))
 			}
-			require.NotZero(t, b.Handle())
 			Same(t, data, e.Wait(e.ReadBuffer(b, 0, uint64(len(data)))), "buffer %d", i)
 			Release(t, b)
 			e.Frames(i % 4)
@@ -91,6 +92,9 @@ func TestAReleasedImageKeepsItsDescription(t *testing.T) {
 		img := Must(e.NewImage(d))(t)
 		_, usable := img.UsableLevels()
 		require.Zero(t, usable)
+		if i%2 == 0 {
+			require.NotZero(t, img.Handle())
+		}
 		require.NoError(t, uses[i/len(changes)](e, img))
 		e.Frames(1)
 		_, usable = img.UsableLevels()
@@ -145,6 +149,69 @@ func TestCallsThatRaceWithAReleaseNeverReachALaterResource(t *testing.T) {
 		stop.Store(true)
 		racers.Wait()
 	}
+}
+
+func TestAReleasedBufferCannotMarkALaterOneUsed(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{})
+	for _, movable := range []bool{false, true} {
+		old := e.Buffer(gfx.BufferDesc{Size: 64, Movable: movable}, nil)
+		Release(t, old)
+		next := e.Buffer(gfx.BufferDesc{Size: 64, Movable: true}, nil)
+		f := e.Begin()
+		old.MarkUsed()
+		old.Handle()
+		f.Submit()
+		e.Frames(1)
+		require.Equal(t, memory.Residency{Video: 64}, e.Stats().Memory.Residency)
+		Release(t, next)
+	}
+}
+
+func TestWhereABufferWasReleasedOutlastsLaterOnes(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{Memory: memory.Options{Debug: memory.Debug{Track: true}}})
+	old := e.Buffer(gfx.BufferDesc{Size: 64}, nil)
+	require.NoError(t, old.Release())
+	Release(t, e.Buffer(gfx.BufferDesc{Size: 64}, nil))
+	require.ErrorContains(t, old.Release(), "was released at")
+}
+
+func TestAnImageThatWasReleasedBeforeItsTransitionDoesNotHideALaterOnes(t *testing.T) {
+	e := Manual(t, gfx.Options{})
+	old := Must(e.NewImage(sampled(4, 4, 1)))(t)
+	old.Handle()
+	Release(t, old)
+	next := Must(e.NewImage(sampled(4, 4, 1)))(t)
+	handle := next.Handle()
+	require.NoError(t, e.Collect())
+	e.Frames(1)
+	require.Equal(t, vk.ImageLayoutShaderReadOnly, e.Device.ImageLayout(handle, vk.ImageAspectColor, 0, 0))
+	Release(t, next)
+}
+
+func TestMemoryOutlastsTheTransfersToAWrappedAlias(t *testing.T) {
+	e := Manual(t, gfx.Options{})
+	d := gfx.BufferDesc{Size: 256, Usage: vk.BufferUsageStorage | vk.BufferUsageTransferDst}
+	owner := Must(e.NewBuffer(d))(t)
+	handle := Must(owner.Allocation().CreateBuffer(0, d))(t)
+	alias := Must(e.WrapBuffer(handle, d))(t)
+	Must(e.Upload(alias, 0, Noise(1, 256)))(t)
+	require.NoError(t, e.SendTransfers())
+	Release(t, alias, owner)
+	require.NoError(t, e.Collect())
+	require.True(t, e.Alive(handle))
+	e.Settle()
+	require.False(t, e.Alive(handle))
+}
+
+func TestAFinalizerCanReleaseABuffer(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{})
+	released := make(chan error, 1)
+	runtime.SetFinalizer(e.Buffer(gfx.BufferDesc{Size: 64}, nil), func(b *gfx.Buffer) { released <- b.Release() })
+	require.Eventually(t, func() bool {
+		runtime.GC()
+		return len(released) == 1
+	}, time.Minute, time.Millisecond)
+	require.NoError(t, <-released)
 }
 
 func TestReplacingAResourceLeavesLittleGarbage(t *testing.T) {

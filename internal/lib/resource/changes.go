@@ -10,17 +10,17 @@ type changeList struct {
 }
 
 type change struct {
-	*Resource
+	*Ref
 	version uint32
 }
 
 // current reports whether the change is the latest of a live resource.
-func (c change) current() bool { return c.Resource.version.Load() == c.version && !c.released.Load() }
+func (c change) current() bool { return c.live() && c.r.version.Load() == c.version }
 
-func (m *Manager) addChange(r *Resource, version uint32) {
+func (m *Manager) addChange(ref *Ref, version uint32) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.changes.entries = append(m.changes.entries, change{r, version})
+	m.changes.entries = append(m.changes.entries, change{ref, version})
 	m.anyChanges.Store(true)
 }
 
@@ -34,10 +34,10 @@ func (m *Manager) Changes(visit func(*Buffer, *Image)) {
 		for _, c := range l.entries {
 			switch {
 			case !c.current():
-			case c.image != nil:
-				visit(nil, c.image.owner)
+			case c.r.image != nil:
+				visit(nil, c.r.image.owner)
 			default:
-				visit((*Buffer)(c.owner.Load()), nil)
+				visit((*Buffer)(c.Ref), nil)
 			}
 		}
 	})

@@ -60,7 +60,7 @@ func (ref *Ref) move(plan *memory.Plan, i int) bool {
 	if next.bytes = nil; r.image == nil && move.To.Bytes != nil {
 		next.bytes = move.To.Bytes[:r.size:r.size]
 	}
-	old := r.replaceLocked(next, mips)
+	old := ref.replaceLocked(next, mips)
 	old.plan, old.move = plan, i
 	return true
 }

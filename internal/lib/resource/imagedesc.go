@@ -60,7 +60,8 @@ func (img *image) policyLocked() memory.Policy {
 	return memory.Policy{}
 }
 
-// detachLocked is the image's part of [Resource.detachLocked].
+// detachLocked is the image's part of [Resource.detachLocked]. A lastDesc has no place for a policy,
+// families or a chain.
 func (img *image) detachLocked() bool {
 	if img.creatingViews.Load() != 0 || img.policy != nil || img.info.Families != nil || img.info.Next != nil {
 		return false

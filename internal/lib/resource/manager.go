@@ -14,7 +14,8 @@
 //   - No work of the engine's is submitted while a batch is unsent. A batch that the driver
 //     refuses is sent again, so nothing is ever rolled back.
 //   - A resource is deleted only once it is released, no target holds it, and the work that
-//     could use it is complete. It is then recycled, so what may outlast it keeps its Ref.
+//     could use it is complete.
+//   - A released resource may be recycled (release.go), so what can outlast it keeps its Ref.
 //
 // docs/architecture.md has the order of the locks.
 package resource

@@ -9,50 +9,62 @@ import (
 )
 
 // Ref is the identity of a buffer or an image, and all of it that the engine holds. Its exported
-// methods accept nil.
+// methods accept nil, but for Name and Label.
 //
 // A Ref must stay stale for as long as the engine keeps it, so it is left to the garbage collector.
-// That costs in proportion to its size, and was half of BenchmarkEngine. So the state is in a
-// [Resource], which serves another Ref once this one's has been deleted.
+// That costs in proportion to its size, which BenchmarkEngine shows. So the state is in a
+// [Resource], which is recycled for another Ref once this one has no more need of it.
 type Ref struct {
-	_    [0]sync.Mutex // so that vet reports a copy
-	r    *Resource
-	name *string // nil if it is empty
+	_          [0]sync.Mutex // so that vet reports a copy
+	r          *Resource
+	generation uint64
+	name       *string // nil if it is empty
 }
+
+// The generation of a resource, less that of a Ref to it. It only rises.
+const (
+	live = iota
+	released
+	recycled // or more
+)
 
 // ErrNeverMade is for nil and zero values.
 var ErrNeverMade = fault.Stale("the buffer, image or slice is nil, or was never made")
 
 // attach makes a new Ref the owner of an unused resource.
 func (ref *Ref) attach(r *Resource, name string) {
-	if ref.r = r; name != "" {
+	if ref.r, ref.generation = r, r.generation.Load(); name != "" {
 		ref.name = new(name)
+		r.name = ref.name
 	}
-	r.owner.Store(ref)
 }
 
 func (ref *Ref) made() bool { return ref != nil && ref.r != nil }
 
+func (ref *Ref) live() bool { return ref.r.generation.Load() == ref.generation+live }
+
 // owns is false once the resource has been recycled. Then only its atomic and constant fields may
 // be read. The answer holds for as long as the resource's lock does.
-func (ref *Ref) owns() bool { return ref.r.owner.Load() == ref }
+func (ref *Ref) owns() bool { return ref.r.generation.Load() < ref.generation+recycled }
 
-func (ref *Ref) live() bool { return ref.owns() && !ref.r.released.Load() }
+// Name returns the name that the resource was made with.
+func (ref *Ref) Name() string { return orEmpty(ref.name) }
 
-// Name returns the name that a Ref was made with.
-func (ref *Ref) Name() string {
-	if ref.name == nil {
-		return ""
+// Label returns how a message refers to the resource.
+func (ref *Ref) Label() string { return ref.r.label(ref.name) }
+
+func (r *Resource) label(name *string) string {
+	if r.image != nil {
+		return fault.Label(orEmpty(name), "image")
 	}
-	return *ref.name
+	return fault.Label(orEmpty(name), "buffer")
 }
 
-// Label returns how a message refers to a Ref that was made.
-func (ref *Ref) Label() string {
-	if ref.r.image != nil {
-		return fault.Label(ref.Name(), "image")
+func orEmpty(name *string) string {
+	if name == nil {
+		return ""
 	}
-	return fault.Label(ref.Name(), "buffer")
+	return *name
 }
 
 // lock returns the resource with its lock held, unless the engine may not use it.

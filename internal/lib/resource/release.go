@@ -6,7 +6,8 @@ import (
 )
 
 // A resource ends in three steps. The engine releases it. It retires once no target holds it. When
-// the GPU has finished with it, it is deleted, and recycled for another Ref.
+// the GPU has finished with it, it is deleted and recycled. Most leave nothing but their allocation
+// to wait for the GPU, and are recycled as they are released.
 
 // Release ends the engine's use of the resource.
 func (ref *Ref) Release() error {
@@ -24,19 +25,19 @@ func (ref *Ref) Release() error {
 	if r.movable {
 		m.setMovable(r.allocation.ID(), 0, nil)
 	}
-	it := r.item.Load()
+	it := ref.item()
 	if it != nil {
 		m.residency.Release(it)
 	}
-	// If only its memory has to wait, the next Ref can have the resource while that is in the cache.
 	al, size := r.allocation, r.size
 	if r.holds == 0 && !r.dirty && !r.wrapped && it == nil && (r.image == nil || r.image.views == nil) && r.detachLocked() {
+		r.generation.Add(recycled)
 		after := r.retireLocked()
 		r.mu.Unlock()
-		r.recycle()
+		r.recycle() // while it is in the CPU's cache
 		return m.Timeline.RetireMemory(al, after, size)
 	}
-	if r.released.Store(true); r.holds > 0 {
+	if r.generation.Add(released); r.holds > 0 {
 		// The last Target.Unhold retires it.
 		m.heldBytes.Add(int64(size))
 		m.abandon(Key{Ref: ref})
@@ -52,7 +53,11 @@ func (ref *Ref) Release() error {
 // it again, except for the open frame's sake.
 func (r *Resource) retireLocked() timeline.SyncPoint {
 	after := r.m.Timeline.Now()
-	if after.Batch = r.lastBatch.Load(); !r.m.Timeline.FrameOpen() {
+	// The engine may have wrapped an alias, which any batch could be using.
+	if aliased := r.aliasable && r.m.Managed.Aliased(r.allocation); !aliased {
+		after.Batch = r.lastBatch.Load()
+	}
+	if !r.m.Timeline.FrameOpen() {
 		r.dropDirtyLocked()
 	}
 	return after
@@ -71,37 +76,35 @@ func (d *deleter) Delete() error {
 		return m.Timeline.Retire(d, after, r.size)
 	}
 	r.dropDirtyLocked()
-	last, it, recycled := r.takeStorageLocked(), r.item.Load(), r.detachLocked()
+	last, it, detached := r.takeStorageLocked(), r.item.Load(), r.detachLocked()
+	if detached {
+		r.generation.Add(recycled - released)
+	}
 	r.mu.Unlock()
 	if it != nil {
 		m.residency.Freed(it)
 	}
-	if recycled {
+	if detached {
 		last.image = nil // no view of it is being created
 		r.recycle()
 	}
 	return last.Delete()
 }
 
-// detachLocked takes a released resource from its Ref, and reports whether it could. It cannot while
-// something else points to the resource, or if that has more to tell a stale Ref.
+// detachLocked reports whether a released resource can be recycled, and if so leaves its Ref able
+// to answer without it. The version and the stack of the release have no place in a Ref.
 func (r *Resource) detachLocked() bool {
-	inDirtyList, mayBeInChangeList := r.obsolete.Load(), r.version.Load() != 0
-	if inDirtyList || mayBeInChangeList || r.rare != nil && r.rare.releasedAt != nil || r.image != nil && !r.image.detachLocked() {
+	if onDirtyList := r.obsolete.Load(); onDirtyList || r.version.Load() != 0 || r.rare != nil && r.rare.releasedAt != nil {
 		return false
 	}
-	r.owner.Store(nil)
-	return true
+	return r.image == nil || r.image.detachLocked()
 }
 
 // recycle clears a detached resource, and keeps it for another Ref.
 func (r *Resource) recycle() {
 	r.state = state{}
-	if r.released.Load() { // an atomic store costs far more than a load
-		r.released.Store(false)
-	}
 	r.lastUse.Store(0)
-	if r.lastBatch.Load() != 0 {
+	if r.lastBatch.Load() != 0 { // an atomic store costs far more than a load
 		r.lastBatch.Store(0)
 	}
 	if r.item.Load() != nil {

@@ -38,17 +38,21 @@ type tracked struct {
 
 // register makes a new resource known to residency and to compaction.
 func (m *Manager) register(ref *Ref) {
-	// It needs no lock until the tracker has it, which may move it at once.
-	r, al := ref.r, ref.r.allocation
-	if r.trackLocked(); r.movable {
-		m.setMovable(0, al.ID(), ref)
+	r := ref.r
+	if m.residency == nil && !r.movable {
+		return
+	}
+	r.mu.Lock() // either may move it at once
+	defer r.mu.Unlock()
+	if ref.trackLocked(); r.movable {
+		m.setMovable(0, r.allocation.ID(), ref)
 	}
 }
 
 // trackLocked tells the tracker of new storage. It follows the resources that can move between
 // heaps, and those that have ever spilled.
-func (r *Resource) trackLocked() {
-	m, it := r.m, r.item.Load()
+func (ref *Ref) trackLocked() {
+	r, m, it := ref.r, ref.r.m, ref.item()
 	if it == nil && (m.residency == nil || r.mapped || !r.movable && m.Info.Heaps[m.Managed.Heap(r.allocation)].DeviceLocal) {
 		return
 	}
@@ -56,9 +60,9 @@ func (r *Resource) trackLocked() {
 	case it != nil:
 		m.residency.Replaced(it, p)
 	case wantsVideo:
-		it = &item{Owner: tracked{Ref: r.owner.Load()}}
-		r.item.Store(it)
+		it = &item{Owner: tracked{Ref: ref}}
 		m.residency.Add(it, p)
+		r.item.Store(it) // last, since a use takes no lock
 	}
 }
 
@@ -85,7 +89,7 @@ func (ref *Ref) MarkUsed() {
 	if !ref.made() {
 		return
 	}
-	if it, m := ref.r.item.Load(), ref.r.m; it != nil && it.Owner.Ref == ref {
+	if it, m := ref.item(), ref.r.m; it != nil {
 		m.residency.MarkUsed(it, m.Timeline.NextFrame())
 	}
 }
@@ -207,7 +211,7 @@ func (v *mover) Pages() (pages [][]*item) {
 		var items []*item
 		for _, id := range ids {
 			if ref := m.movables[id]; ref != nil {
-				items = append(items, ref.r.item.Load())
+				items = append(items, ref.item())
 			}
 		}
 		if len(items) > 0 && !slices.Contains(items, nil) {

@@ -18,15 +18,14 @@ type Resource struct {
 	m     *Manager
 	image *image // nil for a buffer
 
-	owner atomic.Pointer[Ref]  // nil while it waits to be reused
-	item  atomic.Pointer[item] // nil unless its use is followed
+	generation atomic.Uint64        // see Ref; it changes under mu
+	item       atomic.Pointer[item] // nil unless its use is followed
 	// handle is the storage's object while Handle can return it with no lock, and else zero.
 	handle    atomic.Uint64
 	lastUse   atomic.Uint64 // the last frame in which the engine took the handle, perhaps with inFrame
 	lastBatch atomic.Uint64
 	version   atomic.Uint32 // counts replacements of the storage
-	released  atomic.Bool
-	obsolete  atomic.Bool // it is on the dirty list, and no longer matters
+	obsolete  atomic.Bool   // it is on the dirty list, and no longer matters
 
 	// mu guards state. It is never held across a driver call.
 	mu sync.Mutex
@@ -35,8 +34,9 @@ type Resource struct {
 
 type state struct {
 	storage
-	firstUse  uint64 // the first frame that could have the handle, or zero
-	written   uint64 // no batch has touched a buffer from here on
+	name      *string // its Ref's; a pointer to the Ref would keep a finalizer on that from running
+	firstUse  uint64  // the first frame that could have the handle, or zero
+	written   uint64  // no batch has touched a buffer from here on
 	rare      *rare
 	holds     int32 // by targets that have transfers queued
 	slot      int32 // in Batch.uses, if lastBatch is the batch's number
@@ -47,6 +47,7 @@ type state struct {
 	wrapped   bool // the engine owns the Vulkan object
 	mainOnly  bool // keeps it off the transfer queue
 	protected bool // keeps it out of all copies
+	aliasable bool // the engine has had the allocation
 	dirty     bool
 }
 
@@ -77,8 +78,8 @@ func (r *Resource) rareLocked() *rare {
 	return r.rare
 }
 
-func (r *Resource) nameLocked() string  { return r.owner.Load().Name() }
-func (r *Resource) labelLocked() string { return r.owner.Load().Label() }
+func (r *Resource) nameLocked() string  { return orEmpty(r.name) }
+func (r *Resource) labelLocked() string { return r.label(r.name) }
 
 // Handle gives the engine the Vulkan object, or zero if it must not be used.
 func (ref *Ref) Handle() uint64 {
@@ -86,16 +87,16 @@ func (ref *Ref) Handle() uint64 {
 		return 0
 	}
 	r := ref.r
-	// A Ref never gets its resource back, so if it owns it after the load, the handle was its own.
+	// If the Ref is live after the load, the handle was its own.
 	handle := r.handle.Load()
-	if handle == 0 || !ref.owns() || r.m.Timeline.Closed() {
+	if handle == 0 || !ref.live() || r.m.Timeline.Closed() {
 		if _, err := ref.lock("used"); err != nil {
 			return 0
 		}
 		handle = r.exposeLocked()
 		r.mu.Unlock()
 	}
-	r.markUsed()
+	ref.markUsed()
 	return handle
 }
 
@@ -103,8 +104,19 @@ func (ref *Ref) Handle() uint64 {
 // what it takes does not.
 const inFrame = 1 << 63
 
-func (r *Resource) markUsed() {
-	use, it := r.m.Timeline.NextFrame(), r.item.Load()
+// item returns nil unless the resource's use is followed. It needs no lock.
+func (ref *Ref) item() *item {
+	if it := ref.r.item.Load(); it != nil && it.Owner.Ref == ref {
+		return it
+	}
+	return nil
+}
+
+// markUsed takes no lock. If it races with a release, it may set the lastUse of the resource's
+// next owner, which is only a hint.
+func (ref *Ref) markUsed() {
+	r := ref.r
+	use, it := r.m.Timeline.NextFrame(), ref.item()
 	if it != nil && r.m.Timeline.FrameOpen() {
 		use |= inFrame
 	}
@@ -137,6 +149,7 @@ func (ref *Ref) Allocation() memory.Allocation {
 	}
 	defer r.mu.Unlock()
 	r.exposeLocked()
+	r.aliasable = true
 	return r.allocation
 }
 
@@ -148,7 +161,7 @@ func (ref *Ref) Version() uint64 {
 	if version := ref.r.version.Load(); ref.owns() {
 		return uint64(version)
 	}
-	return 0 // no other resource is recycled
+	return 0 // a resource is recycled only if it was never replaced
 }
 
 // OnMove sets the function that is called after each replacement.
@@ -159,7 +172,7 @@ func (ref *Ref) OnMove(f func()) error {
 	}
 	defer r.mu.Unlock()
 	r.rareLocked().onMove = f
-	if it := r.item.Load(); it != nil {
+	if it := ref.item(); it != nil {
 		r.m.residency.SetWatched(it, f != nil)
 	}
 	return nil
@@ -179,7 +192,7 @@ func (ref *Ref) Pin(change int) error {
 	if x.pins += change; r.wrapped {
 		return nil
 	}
-	if it := r.item.Load(); it != nil {
+	if it := ref.item(); it != nil {
 		r.m.residency.SetPinned(it, x.pins > 0)
 	}
 	return r.allocation.SetPinned(x.pins > 0)

@@ -90,7 +90,8 @@ func (r *Resource) takeStorageLocked() oldStorage {
 
 // replaceLocked gives the resource new storage, and returns the old. An image gets the new
 // mip chain.
-func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
+func (ref *Ref) replaceLocked(next storage, mips mipChain) *oldStorage {
+	r := ref.r
 	old := new(r.takeStorageLocked())
 	rep := replacement{from: old, to: next.object, kept: interval{0, min(r.size, next.size)}}
 	x := r.rareLocked()
@@ -113,12 +114,12 @@ func (r *Resource) replaceLocked(next storage, mips mipChain) *oldStorage {
 	}
 
 	if r.movable && next.allocation != r.allocation {
-		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), r.owner.Load())
+		r.m.setMovable(r.allocation.ID(), next.allocation.ID(), ref)
 	}
 	r.storage = next
-	r.trackLocked()
+	ref.trackLocked()
 	r.handle.Store(0)
-	r.m.addChange(r, r.version.Add(1))
+	r.m.addChange(ref, r.version.Add(1))
 	r.markDirtyLocked()
 	return old
 }
@@ -135,7 +136,7 @@ func (ref *Ref) resize(next storage, mips mipChain, policy *memory.Policy) error
 			}
 			x.resizes++
 			x.sizes = append(x.sizes, resizedTo{x.resizes, next.size})
-			if r.replaceLocked(next, mips); r.image != nil {
+			if ref.replaceLocked(next, mips); r.image != nil {
 				r.image.policy = policy
 			}
 			_ = next.allocation.SetPinned(x.pins > 0) // fails only after Close

@@ -111,7 +111,7 @@ func (t *Target) Unhold() {
 	if t.shared != nil {
 		t.shared.unhold(t.slice)
 	}
-	if r.holds--; r.holds == 0 && r.released.Load() {
+	if r.holds--; r.holds == 0 && !t.live() {
 		r.m.heldBytes.Add(-int64(r.size))
 		r.m.Timeline.RetireLater((*deleter)(r), r.retireLocked(), r.size)
 	}

@@ -80,7 +80,7 @@ func (img *Image) View(d ViewDesc) (vk.ImageView, error) {
 		view, cached := r.image.views[d]
 		if cached {
 			r.mu.Unlock()
-			r.markUsed()
+			img.ref.markUsed()
 			return view, nil
 		}
 		info, err := r.image.viewInfoLocked(d)
@@ -110,7 +110,7 @@ func (img *image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 	if err != nil {
 		return t.Check("vkCreateImageView", err)
 	}
-	if _, raced := img.views[d]; raced || r.version.Load() != version || r.released.Load() {
+	if _, raced := img.views[d]; raced || r.version.Load() != version || !img.owner.ref.live() {
 		r.mu.Unlock()
 		defer r.mu.Lock()
 		t.Device.DestroyImageView(view)

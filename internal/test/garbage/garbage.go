@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"runtime"
 	"strings"
+	"unsafe"
 )
 
 const module = "example.com/vkframe/"
@@ -21,6 +22,7 @@ func Sites(f func()) (sites []string) {
 	runtime.MemProfileRate = 0
 	before := profile()
 	f()
+	fillTinyBlock()
 	runtime.MemProfileRate = 1
 	f()
 	runtime.MemProfileRate = 0
@@ -30,6 +32,19 @@ func Sites(f func()) (sites []string) {
 		}
 	}
 	return sites
+}
+
+var tiny *byte
+
+// fillTinyBlock uses up the block in which the runtime packs objects of under 16 bytes, since
+// only the one that starts a block is sampled.
+func fillTinyBlock() {
+	const blockSize = 16
+	for range blockSize {
+		if tiny = new(byte); uintptr(unsafe.Pointer(tiny))%blockSize == blockSize-1 {
+			return
+		}
+	}
 }
 
 // profile counts the sampled allocations so far, by site.

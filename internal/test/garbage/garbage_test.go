@@ -12,13 +12,8 @@ import (
 var sink []byte
 
 func TestOneAllocationIsFoundWhateverItsSize(t *testing.T) {
-	for _, size := range []int{1, 16, 1000, 1 << 20} {
-		calls := 0
-		sites := garbage.Sites(func() {
-			if calls++; calls == 2 {
-				sink = make([]byte, size)
-			}
-		})
+	for _, size := range []int{1, 4, 8, 16, 1000, 1 << 20} {
+		sites := garbage.Sites(func() { sink = make([]byte, size) })
 		require.Len(t, sites, 1, "%d bytes", size)
 		assert.Regexp(t, `^1 at .*garbage_test\.go:\d+$`, sites[0])
 	}

@@ -121,6 +121,19 @@ func TestAPanicInACallbackOfATransferLosesNothing(t *testing.T) {
 	}
 }
 
+func TestAPanicInNewBufferFromLeaksNothing(t *testing.T) {
+	e := New(t, gfxtest.Discrete(), gfx.Options{}) // which must close cleanly
+	const stagingHeap = 1
+	defer Must(e.Memory().Watch(memory.Thresholds{Moderate: 1e-9}, func(p memory.Pressure) {
+		if p.Heap == stagingHeap {
+			panic("in the engine")
+		}
+	}))(t)()
+	require.PanicsWithValue(t, "in the engine", func() {
+		_, _ = gfx.NewBufferFrom(e.Context, gfx.BufferDesc{Usage: vk.BufferUsageVertex}, Noise(1, 1000))
+	})
+}
+
 func TestEveryOwnerIsToldThoughOnePanics(t *testing.T) {
 	e := New(t, gfxtest.Discrete(), smallPages())
 	l := sparseLevel(t, e, gfx.BufferDesc{Movable: true})

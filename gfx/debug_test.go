@@ -221,3 +221,14 @@ func TestStatsDescribeEachLayer(t *testing.T) {
 	require.Equal(t, frame.Stats{Begun: 2, Retiring: 2, RetiringBytes: 4096, Scratch: scratch}, s.Frames)
 	require.Equal(t, 5, s.Memory.Total.Allocations)
 }
+
+func TestAGuardThatCouldNotBeFlushedBlamesNobody(t *testing.T) {
+	e := New(t, gfxtest.Unified(), gfx.Options{Memory: memory.Options{Debug: memory.Debug{Guards: true}}})
+	b := e.Buffer(gfx.BufferDesc{Size: 100}, nil)
+	fault := e.Device.Fail(gfxtest.CallFlushMemory, 1, 0)
+	e.Wait(e.ReadBuffer(b, 0, 100))
+	require.EqualValues(t, 1, fault.Fired())
+	Release(t, b)
+	e.Settle()
+	require.NoError(t, e.Validate())
+}

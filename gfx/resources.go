@@ -16,7 +16,7 @@ func (g *Context) NewBuffer(d BufferDesc) (*Buffer, error) {
 
 // NewBufferFrom is NewBuffer and an urgent upload, so the next frame to be submitted sees the
 // values. T must hold no Go pointers. A Size of zero means that of the values.
-func NewBufferFrom[T any](g *Context, d BufferDesc, values []T) (*Buffer, error) {
+func NewBufferFrom[T any](g *Context, d BufferDesc, values []T) (filled *Buffer, err error) {
 	from := Values(values)
 	if d.Size == 0 {
 		d.Size = transfer.Source(from).Size()
@@ -25,8 +25,13 @@ func NewBufferFrom[T any](g *Context, d BufferDesc, values []T) (*Buffer, error)
 	if err != nil {
 		return nil, err
 	}
+	defer func() { // also if a callback panics
+		if filled == nil {
+			err = errors.Join(err, b.Release())
+		}
+	}()
 	if _, err := g.UploadBuffer(BufferUpload{To: b, From: from, Priority: staging.Urgent}); err != nil {
-		return nil, errors.Join(err, b.Release())
+		return nil, err
 	}
 	return b, nil
 }

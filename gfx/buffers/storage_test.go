@@ -73,6 +73,10 @@ func TestViewsOfEveryShapeAreValidAndBadOnesAreRefused(t *testing.T) {
 		line := image(func(d *gfx.ImageDesc) { d.Height, d.Dimensions, d.Layers = 1, 1, 2 })
 		depth := image(func(d *gfx.ImageDesc) { d.Format = vk.FormatD32Sfloat })
 		copied := image(func(d *gfx.ImageDesc) { d.Usage = vk.ImageUsageTransferDst })
+		blocks := image(func(d *gfx.ImageDesc) {
+			d.Format, d.Flags = vk.FormatBC1RGBUnorm, vk.ImageCreateMutableFormat|vk.ImageCreateBlockTexelViewCompatible
+		})
+		mutableDepth := image(func(d *gfx.ImageDesc) { d.Format, d.Flags = vk.FormatD32Sfloat, vk.ImageCreateMutableFormat })
 		type view struct {
 			*gfx.Image
 			gfx.ViewDesc
@@ -82,6 +86,7 @@ func TestViewsOfEveryShapeAreValidAndBadOnesAreRefused(t *testing.T) {
 			{flat, gfx.ViewDesc{Level: 1, Levels: memory.AllLevels, Type: vk.ImageViewType2DArray, Swizzle: [4]vk.ComponentSwizzle{3: vk.ComponentSwizzleOne}}},
 			{cube, gfx.ViewDesc{Layer: 5, Format: vk.FormatR8G8B8A8Srgb}}, {line, gfx.ViewDesc{Layer: 1}},
 			{volume, gfx.ViewDesc{Type: vk.ImageViewType2D, Levels: 1, Layer: 3}},
+			{blocks, gfx.ViewDesc{Format: vk.FormatBC1RGBSrgb}}, {blocks, gfx.ViewDesc{Format: vk.FormatR32G32Uint, Levels: 1}},
 		} {
 			require.NotZero(t, Must(v.View(v.ViewDesc))(t), i)
 		}
@@ -91,11 +96,25 @@ func TestViewsOfEveryShapeAreValidAndBadOnesAreRefused(t *testing.T) {
 			{array, gfx.ViewDesc{Type: vk.ImageViewType2D, Layers: 2}}, {cube, gfx.ViewDesc{Type: vk.ImageViewTypeCube, Layers: 5}},
 			{flat, gfx.ViewDesc{Format: vk.FormatR8G8B8A8Srgb}}, {cube, gfx.ViewDesc{Format: vk.FormatR8Unorm}},
 			{flat, gfx.ViewDesc{Aspect: vk.ImageAspectDepth}}, {flat, gfx.ViewDesc{Swizzle: [4]vk.ComponentSwizzle{99}}},
-			{volume, gfx.ViewDesc{Type: vk.ImageViewType2D}},
+			{volume, gfx.ViewDesc{Type: vk.ImageViewType2D}}, {mutableDepth, gfx.ViewDesc{Format: vk.FormatR32Sfloat}},
+			{blocks, gfx.ViewDesc{Format: vk.FormatBC4Unorm}}, {blocks, gfx.ViewDesc{Format: vk.FormatR32G32Uint}},
 		} {
 			require.ErrorIs(t, errorOf(v.View(v.ViewDesc)), gfx.ErrInvalid, i)
 		}
 	})
+}
+
+func TestAViewsFormatMustSuitTheImagesUsage(t *testing.T) {
+	cfg := gfxtest.Discrete()
+	cfg.FormatFeatures = map[vk.Format]vk.FormatFeature{vk.FormatR8G8B8A8Srgb: vk.FormatFeatureSampledImage}
+	e := New(t, cfg, gfx.Options{})
+	d := sampled(8, 8, 1)
+	d.Usage, d.Flags = d.Usage|vk.ImageUsageStorage, vk.ImageCreateMutableFormat
+	img := Must(e.NewImage(d))(t)
+	_, err := img.View(gfx.ViewDesc{Format: vk.FormatR8G8B8A8Srgb})
+	require.ErrorIs(t, err, gfx.ErrInvalid)
+	require.ErrorContains(t, err, "VkImageViewUsageCreateInfo")
+	Release(t, img)
 }
 
 func TestResizingAnImageKeepsTheLevelsThatMatch(t *testing.T) {

@@ -46,31 +46,11 @@ func (g *gpu) ImageLimits(info driver.ImageInfo) (driver.ImageLimits, error) {
 	return limits, nil
 }
 
-// featuresFor returns the format features that a usage needs.
-func featuresFor(usage vk.ImageUsage) (features vk.FormatFeature) {
-	for _, need := range [...]struct {
-		usage   vk.ImageUsage
-		feature vk.FormatFeature
-	}{
-		{vk.ImageUsageTransferSrc, vk.FormatFeatureTransferSrc},
-		{vk.ImageUsageTransferDst, vk.FormatFeatureTransferDst},
-		{vk.ImageUsageSampled, vk.FormatFeatureSampledImage},
-		{vk.ImageUsageStorage, vk.FormatFeatureStorageImage},
-		{vk.ImageUsageColorAttachment, vk.FormatFeatureColorAttachment},
-		{vk.ImageUsageDepthStencilAttachment, vk.FormatFeatureDepthStencilAttachment},
-	} {
-		if usage&need.usage != 0 {
-			features |= need.feature
-		}
-	}
-	return features
-}
-
 func (g *gpu) imageLimits(info driver.ImageInfo) (driver.ImageLimits, bool) {
 	const side, side3D, layers, samples = 16384, 2048, 2048, 1 | 2 | 4 | 8
 	features := g.FormatFeatures(info.Format, info.Tiling)
 	cube := info.Flags&vk.ImageCreateCubeCompatible != 0
-	if features == 0 || info.Usage == 0 || featuresFor(info.Usage)&^features != 0 || cube && info.Type != vk.ImageType2D {
+	if features == 0 || info.Usage == 0 || driver.FeaturesFor(info.Usage)&^features != 0 || cube && info.Type != vk.ImageType2D {
 		return driver.ImageLimits{}, false
 	}
 	limits := driver.ImageLimits{Layers: layers, SampleCounts: 1}
@@ -79,7 +59,7 @@ func (g *gpu) imageLimits(info driver.ImageInfo) (driver.ImageLimits, bool) {
 		limits.Extent = vk.Extent{Width: side, Height: 1, Depth: 1}
 	case vk.ImageType2D:
 		limits.Extent = vk.Extent{Width: side, Height: side, Depth: 1}
-		if !cube && features&featuresFor(attachmentUsage) != 0 {
+		if !cube && features&driver.FeaturesFor(attachmentUsage) != 0 {
 			limits.SampleCounts = samples
 		}
 	case vk.ImageType3D:

@@ -84,16 +84,17 @@ func (a *Allocator) nameObject(obj object, name string) {
 }
 
 // poisonNew writes the fill and the guard of a range that is to hold size bytes. Patterns
-// are flushed at once, or the cache might later write them over the GPU's results.
-func (m mappedRange) poisonNew(size uint64, h *history) {
+// are flushed at once, or the cache might later write them over the GPU's results. It reports
+// false if that fails, after which an invalidate may undo the guard.
+func (m mappedRange) poisonNew(size uint64, h *history) bool {
 	if m.bytes == nil || h == nil || h.flags&(debugFill|debugGuards) == 0 {
-		return
+		return true
 	}
 	if h.flags&debugFill != 0 {
 		poison.Fill(m.bytes[:size], poison.New)
 	}
 	poison.Fill(guardOf(m.bytes, size, h), poison.Guard)
-	_ = m.sync(accessWrite) // at worst the pattern is lost
+	return m.sync(accessWrite) == nil
 }
 
 func guardOf(bytes []byte, size uint64, h *history) []byte {

@@ -264,8 +264,10 @@ func (p *Plan) poisonDestinations() {
 			r, t, _ := pool.findIdleLocked(s.placeholder)
 			m := pool.mappingLocked(r)
 			pool.unlockForDriver(r.Handle, t)
-			m.poisonNew(p.moves[i].Size, h)
-			pool.relock(r.Handle, t)
+			guarded := m.poisonNew(p.moves[i].Size, h)
+			if pool.relock(r.Handle, t); !guarded {
+				h.flags &^= debugGuards
+			}
 		}
 		pool.mu.Unlock()
 	}

@@ -219,12 +219,14 @@ func (p *Pool) initRangeLocked(r offset.Range, t tag, q allocRequest, h *history
 	}
 	m := p.mappingLocked(r)
 	p.unlockForDriver(r.Handle, t)
-	m.poisonNew(q.Size, h)
+	guarded := m.poisonNew(q.Size, h)
 	if q.object.handle != 0 {
 		q.bind(p.a.device, m.page, m.at, r.Size)
 		p.a.nameObject(q.object, q.Name)
 	}
-	p.relock(r.Handle, t)
+	if p.relock(r.Handle, t); !guarded {
+		h.flags &^= debugGuards
+	}
 	return al
 }
 

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"testing"
 	"testing/fstest"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -21,6 +22,7 @@ import (
 	"example.com/vkframe/gfx/texture/texfile"
 	"example.com/vkframe/gfx/vk"
 	tt "example.com/vkframe/internal/test/texturetest"
+	"example.com/vkframe/internal/test/texturetest/noise"
 )
 
 func TestAFailingSourceIsReportedOnceAndTriedAgain(t *testing.T) {
@@ -106,6 +108,84 @@ func TestASlowSourceHoldsUpNothing(t *testing.T) {
 	loaders.Wait()
 }
 
+func TestASourceThatHangsOccupiesOneLoaderAndIsReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), 0)
+		r.ownLoaders = true
+		for range 2 {
+			go func() { _ = r.RunLoader(t.Context()) }()
+		}
+		hung, healthy := r.add(1, 256, 0)[0], r.add(1, 256, 0)[0]
+		resume := make(chan struct{})
+		hung.source.Before = func(context.Context, uint32) error { // a read of a dead mount knows no context
+			<-resume
+			return nil
+		}
+		play := func(frames int) {
+			for range frames {
+				r.frame()
+				synctest.Wait()
+			}
+		}
+		for glance := range 20 {
+			hung.weight = float32(1 - glance%2)
+			play(30)
+		}
+		healthy.weight = 1
+		play(10)
+		assert.Equal(t, []uint32{2, 0}, levels(r.textures))
+		require.Len(t, r.failures, 1)
+		assert.ErrorIs(t, r.failures[0], gfx.ErrTimeout)
+
+		close(resume)
+		hung.weight = 1
+		play(10)
+		assert.Zero(t, hung.Level())
+		assert.Len(t, r.failures, 1)
+		r.verify()
+	})
+}
+
+func TestAPanicInOnErrorLosesNoFailureAndNoChange(t *testing.T) {
+	r := &rig{t: t, g: attach(t, gfxtest.New(t, gfxtest.Discrete()).Host())}
+	told := 0
+	var err error
+	r.Streamer, err = texture.NewStreamer(r.g, texture.StreamerOptions{OnError: func(*texture.Streamed, error) {
+		told++
+		panic("the engine's")
+	}})
+	require.NoError(t, err)
+	defer func() { require.NoError(t, r.Close()) }()
+	all := r.add(4, 256, 1)
+	for _, e := range all[1:] {
+		e.source.Before = func(context.Context, uint32) error { return errors.New("broken") }
+	}
+	r.frame()
+	f, err := r.g.BeginFrame(t.Context())
+	require.NoError(t, err)
+	all[0].Want(0, 1)
+	require.PanicsWithValue(t, "the engine's", func() { _, _ = r.Update(f) })
+	require.NoError(t, f.Submit(gfx.Submission{}))
+	assert.Equal(t, 3, told)
+	require.NotEqual(t, all[0].view, all[0].View())
+	r.frame() // which checks that the change is announced
+}
+
+func TestAPanicInNewLeaksNothing(t *testing.T) {
+	g := attach(t, gfxtest.New(t, gfxtest.Discrete()).Host()) // which must close cleanly
+	const stagingHeap = 1
+	stop, err := g.Memory().Watch(memory.Thresholds{Moderate: 1e-9}, func(p memory.Pressure) {
+		if p.Heap == stagingHeap {
+			panic("the engine's")
+		}
+	})
+	require.NoError(t, err)
+	defer stop()
+	require.PanicsWithValue(t, "the engine's", func() {
+		_, _ = texture.New(t.Context(), g, new(noise.Textures).New(vk.FormatR8Unorm, 64, 64), texture.Options{})
+	})
+}
+
 func TestAReadEndsWithItsLoaderOrItsTexture(t *testing.T) {
 	r := newRig(t, gfxtest.New(t, gfxtest.Discrete()).Host(), 0)
 	r.ownLoaders = true
@@ -187,6 +267,55 @@ func TestTailsSpillToHostMemory(t *testing.T) {
 	r.run(10, anyAmount)
 	assert.Greater(t, r.Stats().Tails, uint64(3*mib))
 	r.verify()
+}
+
+// fullCard returns a rig whose video memory a rival fills, and a function that frees that.
+func fullCard(t *testing.T, budget uint64, reportsBudget bool) (r *rig, free func()) {
+	cfg := gfxtest.Discrete()
+	cfg.Heaps[0].Size, cfg.Heaps[0].Budget, cfg.Features.MemoryBudget = 64*mib, 60*mib, reportsBudget
+	device := gfxtest.New(t, cfg)
+	rival, err := memory.New(device.Host(), memory.Options{})
+	require.NoError(t, err)
+	taken, err := rival.Allocate(memory.Request{Size: 64 * mib, Policy: memory.Policy{Dedicated: true}})
+	require.NoError(t, err)
+	free = sync.OnceFunc(func() { require.NoError(t, errors.Join(taken.Free(), rival.Close())) })
+	t.Cleanup(free)
+	return newRig(t, device.Host(), budget), free
+}
+
+func TestTailsThatSpilledReturnWhenTheyAreWanted(t *testing.T) {
+	for _, reportsBudget := range []bool{true, false} {
+		const budget = 12 * mib
+		r, free := fullCard(t, budget, reportsBudget)
+		for range 4 {
+			e, err := r.tryAdd(r.noise.NewShaped(texture.Info{Format: vk.FormatR8Unorm, Width: 1024, Height: 1024, Levels: 1}))
+			require.NoError(t, err)
+			e.weight = 1
+		}
+		r.add(20, 64, 1)
+		r.add(10, 1024, 1) // these would take all of the room that the others need to move in
+		r.run(100, budget)
+		require.GreaterOrEqual(t, r.Stats().Host, uint64(4*mib))
+		free()
+		r.run(300, budget)
+		assert.Zero(t, r.Stats().Host, "with a budget from the driver: %v", reportsBudget)
+		r.verify()
+	}
+}
+
+func TestLevelsThatCannotBePlacedAreNotReadAgainAndAgain(t *testing.T) {
+	for _, reportsBudget := range []bool{true, false} {
+		r, free := fullCard(t, 32*mib, reportsBudget)
+		all := r.add(20, 1024, 1)
+		r.run(100, 32*mib)
+		before := r.Stats().ReadBytes
+		r.run(3000, 32*mib)
+		assert.Less(t, r.Stats().ReadBytes-before, uint64(4*mib), "with a budget from the driver: %v", reportsBudget)
+		free()
+		r.run(1200, 32*mib)
+		assert.Zero(t, slices.Max(levels(all)))
+		r.verify()
+	}
 }
 
 func TestAnyCallMayFail(t *testing.T) {

@@ -23,8 +23,10 @@ type limits struct {
 	// heap is the budget that the heap leaves.
 	heap uint64
 	// ceiling holds until a frame, after the driver has refused memory. Each refusal in
-	// a row doubles the wait.
+	// a row doubles the wait. It then rises a little in each frame, so that few levels are read
+	// in vain if the driver still refuses.
 	ceiling, ceilingUntil uint64
+	refusedAbove          uint64 // the ceiling before it rose
 	refusals              uint
 
 	// waste is what the plan sets aside for the holes in pages. It rises to what
@@ -55,6 +57,7 @@ func (l *limits) refused(frame, held, size uint64) {
 		l.refusals++
 	}
 	l.ceiling = held + size/2
+	l.refusedAbove = l.ceiling
 }
 
 // backoff returns the frames to wait after so many earlier failures: from 16 to 1,024.
@@ -73,10 +76,13 @@ func (l *limits) update(in frameInput) {
 	if l.heap != 0 {
 		outside = l.heap
 	}
-	if in.frame < l.ceilingUntil {
+	if in.frame >= l.ceilingUntil {
+		if l.ceiling = min(l.ceiling+l.ceiling/8+1, unlimited); in.held > l.refusedAbove {
+			l.refusals = 0
+		}
+	}
+	if l.ceilingUntil != 0 {
 		outside = min(outside, l.ceiling)
-	} else if in.held > l.ceiling {
-		l.refusals = 0
 	}
 	// Whatever the heap says, the tails stay, and need room to move in.
 	budget := min(in.budget, max(outside, in.tails+in.tails/8+in.spare))

@@ -36,7 +36,7 @@ func Load(ctx context.Context, g *gfx.Context, fsys fs.FS, name string, opts Opt
 // New reads a source into an image, which any frame that is submitted afterwards can
 // sample. If the source asks for levels and the device can blit the format, they are
 // generated. What the device cannot sample gives [errors.ErrUnsupported].
-func New(ctx context.Context, g *gfx.Context, src Source, opts Options) (*Texture, error) {
+func New(ctx context.Context, g *gfx.Context, src Source, opts Options) (filled *Texture, err error) {
 	a, err := adapt(g, src, &opts)
 	if err != nil {
 		return nil, err
@@ -50,12 +50,17 @@ func New(ctx context.Context, g *gfx.Context, src Source, opts Options) (*Textur
 	if err != nil {
 		return nil, err
 	}
+	defer func() { // also if a callback panics
+		if filled == nil {
+			err = errors.Join(err, img.Release())
+		}
+	}()
 	t := &Texture{Image: img, Info: a.info, view: a.viewFrom(0)}
 	if _, err = t.View(); err == nil {
 		err = a.fill(ctx, g, img, levels, opts.Background)
 	}
 	if err != nil {
-		return nil, errors.Join(err, img.Release())
+		return nil, err
 	}
 	return t, nil
 }

@@ -17,8 +17,10 @@ type load struct {
 	// Under s.mu. Once Update has seen done, all of the load is its own.
 	cancel context.CancelFunc // set when a loader takes it
 	done   bool
-	levels [][]byte
-	err    error
+	// abandoned is set, with s.work held too, if it was dropped while a loader was reading it.
+	abandoned bool
+	levels    [][]byte
+	err       error
 
 	// Under s.work.
 	arrived bool
@@ -91,7 +93,7 @@ func (s *Streamer) read(ctx context.Context, l *load) {
 		q.reading--
 		q.changed.Broadcast()
 		switch {
-		case err != nil && ctx.Err() != nil && !l.done:
+		case err != nil && ctx.Err() != nil && !l.abandoned:
 			// The loader was stopped, which is no fault of the source.
 			l.cancel, q.queue = nil, slices.Insert(q.queue, 0, l)
 		case err != nil:
@@ -104,18 +106,20 @@ func (s *Streamer) read(ctx context.Context, l *load) {
 	levels, err = l.texture.readLevels(readCtx, l.first, l.end)
 }
 
-// drop ends a load, wherever it has got to. It needs work held.
+// drop ends a load, wherever it has got to. One that is being read stays its texture's until the
+// source returns, so that a source that hangs occupies only one loader. It needs work held.
 func (s *Streamer) drop(l *load) {
-	l.texture.load = nil
 	s.mu.Lock()
 	cancel := l.cancel
 	if cancel == nil {
 		s.loaders.queue = slices.DeleteFunc(s.loaders.queue, func(other *load) bool { return other == l })
 		s.loaders.changed.Broadcast()
 	}
-	l.done = true
+	l.abandoned = cancel != nil && !l.done
 	s.mu.Unlock()
-	if cancel != nil {
+	if l.abandoned {
 		cancel()
+	} else {
+		l.texture.load = nil
 	}
 }

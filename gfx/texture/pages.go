@@ -22,6 +22,9 @@ type pages struct {
 	mu   sync.Mutex // never held over a call of the driver
 	all  []*page
 	peak uint64
+	// videoType is the memory type of the pages in video memory, once one has been tried.
+	videoType int
+	knowsType bool
 }
 
 type page struct {
@@ -46,6 +49,8 @@ type room struct {
 	// packed puts even a large image in a shared page.
 	packed          bool
 	newPage, onHost bool
+	// noSpill keeps even a tail out of host memory.
+	noSpill bool
 }
 
 // errNoRoom says that a new page is needed, and would pass the limit.
@@ -68,7 +73,7 @@ func (p *pages) place(t *Streamed, level uint32, r room, create func(*memory.Poo
 		fresh.newPage = true
 		_, err = p.try(t, level, fresh, create)
 	}
-	if r.onHost = true; exhausted(err) && level == t.tail() {
+	if r.onHost = true; exhausted(err) && level == t.tail() && !r.noSpill {
 		if _, spillErr := p.try(t, level, r, create); spillErr == nil {
 			return nil
 		}
@@ -143,10 +148,18 @@ func (p *pages) book(size uint64, request memory.Request, r room) (best *page, s
 		if best.pool, err = p.allocator.NewPool(d); err != nil {
 			return nil, false, err
 		}
-		p.all = append(p.all, best)
+		if p.all = append(p.all, best); !r.onHost {
+			p.videoType, p.knowsType = best.pool.Stats().Type, true
+		}
 	}
 	best.used += size
 	return best, shared, nil
+}
+
+func (p *pages) spilled(t *Streamed) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return t.page.onHost
 }
 
 // settle notes that a texture's image of some size is retiring, and which page it is in now.
@@ -215,13 +228,14 @@ type usage struct {
 	// evacuating is the bytes of the images that have yet to move out.
 	evacuating uint64
 	textures   int
-	pool       *memory.Pool // any one in video memory
+	videoType  int
+	knowsType  bool
 }
 
 func (p *pages) usage() usage {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	u := usage{peak: p.peak}
+	u := usage{peak: p.peak, videoType: p.videoType, knowsType: p.knowsType}
 	for _, pg := range p.all {
 		u.held, u.used, u.textures = u.held+pg.size, u.used+pg.used, u.textures+len(pg.textures)
 		if pg.evacuating {
@@ -231,8 +245,6 @@ func (p *pages) usage() usage {
 		}
 		if pg.onHost {
 			u.onHost += pg.size
-		} else if pg.used != 0 {
-			u.pool = pg.pool
 		}
 	}
 	return u

@@ -181,6 +181,32 @@ func (s *Streamer) grow(t *Streamed, level uint32) error {
 	return nil
 }
 
+// returnTails moves the wanted tails that spilled to host memory, once the heap has room.
+func (s *Streamer) returnTails() {
+	l, use := &s.limits, s.pages.usage()
+	if use.onHost == 0 {
+		return
+	}
+	var moved uint64
+	for _, w := range s.wants {
+		t := w.texture
+		if moved >= returnBytes || s.resizes <= 0 || s.frame.Load() < l.ceilingUntil {
+			return
+		}
+		if t.load != nil || !s.pages.spilled(t) || use.held-use.onHost+moved+t.tailSize() > l.heap {
+			continue
+		}
+		switch err := s.resize(t, t.first, room{limit: less(l.budget, l.spare), pageSize: l.pageSize, noSpill: true}); {
+		case err == nil:
+			moved += t.tailSize()
+			s.show(t, t.seen)
+		case errors.Is(err, errNoRoom) && l.tails+t.tailSize()+l.headroom() <= l.budget:
+			l.shortage = max(l.shortage, t.tailSize()+l.pageSize) // other levels can make way for the copy
+			return
+		}
+	}
+}
+
 // errInterrupted is left in place of an upload if a callback of the engine's panics.
 var errInterrupted = errors.New("an upload was interrupted")
 
@@ -203,7 +229,7 @@ func (s *Streamer) resize(t *Streamed, level uint32, r room) (err error) {
 		s.resizes--
 	case exhausted(err):
 		s.timed(func() { s.pages.collect() })
-		if use := s.pages.usage(); level < t.first {
+		if use := s.pages.usage(); level < t.first || r.noSpill {
 			s.limits.refused(s.frame.Load(), use.held, t.sizes[level])
 		}
 		s.resizes /= 4 // so that a frame asks only a few times
@@ -239,8 +265,8 @@ func (s *Streamer) countGrown(t *Streamed, level uint32) {
 
 // reveal extends views over the levels that this frame will see.
 func (s *Streamer) reveal(f gfx.Frame) {
-	retry := s.viewless
-	s.viewless = nil
+	retry := s.unshown
+	s.unshown = nil
 	for _, t := range retry {
 		s.show(t, t.seen)
 	}
@@ -297,7 +323,7 @@ func (s *Streamer) show(t *Streamed, level uint32) {
 	s.timed(func() {
 		view, err := t.image.View(t.viewFrom(level - t.first))
 		if err != nil {
-			s.viewless = append(s.viewless, t)
+			s.unshown = append(s.unshown, t)
 			s.err = cmp.Or(s.err, err)
 		}
 		s.mu.Lock()

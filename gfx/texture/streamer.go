@@ -89,7 +89,7 @@ type state struct {
 	cached      textureList    // holding levels but not wanted, the longest unwanted first
 	loads       []*load        // in the order that they were started
 	sending     []*Streamed    // with uploads that no frame has seen
-	viewless    []*Streamed    // for which the driver refused a view
+	unshown     []*Streamed    // whose views the driver refused, or the engine has not heard of
 	grown       map[uint64]int // counts the textures that hold more than their tail, by its size
 	limits      limits
 
@@ -109,6 +109,8 @@ type Stats struct {
 	Budget uint64
 	// Held is the device memory allocated, and Resident the part that current images fill.
 	Held, PeakHeld, Resident uint64
+	// Host is the part of Held that is host memory, for tails that found video memory full.
+	Host uint64
 	// Tails is the part of Resident that cannot be given up.
 	Tails uint64
 	// Textures counts those that are registered, and Loading those that wait for levels
@@ -179,7 +181,7 @@ func (s *Streamer) Stats() Stats {
 	stats.Textures, stats.Tails = len(s.textures), s.tails
 	s.mu.Unlock()
 	use := s.pages.usage()
-	stats.Held, stats.PeakHeld, stats.Resident = use.held, use.peak, use.used
+	stats.Held, stats.PeakHeld, stats.Resident, stats.Host = use.held, use.peak, use.used, use.onHost
 	return stats
 }
 

@@ -16,6 +16,8 @@ const (
 	readAhead = 64 << 20
 	// uploadAhead bounds the bytes that Update hands to staging before frames have seen them.
 	uploadAhead = 32 << 20
+	// returnBytes bounds the tails that a frame copies from host memory, but for the first.
+	returnBytes = 16 << 20
 	// The heap's budget is read once in so many frames, since that visits every pool.
 	heapFrames = 4
 	// A read is slow after this many frames. One that is no longer wanted is given
@@ -32,12 +34,27 @@ const (
 // succeeds.
 func (s *Streamer) Update(f gfx.Frame) ([]*Streamed, error) {
 	changed, failures, err := s.update(f)
-	for _, failure := range failures {
-		if s.opts.OnError != nil {
-			s.opts.OnError(failure.texture, failure.err)
-		}
+	if len(failures) == 0 || s.opts.OnError == nil {
+		return changed, err
 	}
+	returned := false
+	defer func() {
+		if !returned { // OnError panicked, so the next Update must list the changes
+			s.work.Lock()
+			defer s.work.Unlock()
+			s.unshown = append(s.unshown, changed...)
+		}
+	}()
+	s.tell(failures)
+	returned = true
 	return changed, err
+}
+
+// tell defers the calls of OnError, so that all are made even if one panics.
+func (s *Streamer) tell(failures []failure) {
+	for _, f := range slices.Backward(failures) {
+		defer s.opts.OnError(f.texture, f.err)
+	}
 }
 
 type failure struct {
@@ -67,6 +84,7 @@ func (s *Streamer) update(f gfx.Frame) ([]*Streamed, []failure, error) {
 	s.evict()
 	s.compact()
 	s.install()
+	s.returnTails()
 	s.reveal(f)
 
 	changed, failures := s.changed, s.failures
@@ -149,9 +167,9 @@ func (s *Streamer) targetOf(t *Streamed) uint32 {
 
 func (s *Streamer) setLimits(in frameInput) {
 	use := s.pages.usage()
-	if use.pool != nil && (in.frame%heapFrames == 0 || s.limits.heap == 0) {
+	if use.knowsType && (in.frame%heapFrames == 0 || s.limits.heap == 0) {
 		s.g.Memory().ReadStats(&s.heapStats)
-		heap := &s.heapStats.Heaps[s.heapStats.Types[use.pool.Stats().Type].Heap]
+		heap := &s.heapStats.Heaps[s.heapStats.Types[use.videoType].Heap]
 		s.limits.followHeap(heap.Budget.Budget, less(heap.Usage, use.held-use.onHost))
 	}
 	in.held = use.held
@@ -169,7 +187,7 @@ func (s *Streamer) makePlan() {
 		t, d := w.texture, &s.demands[i]
 		d.Sizes, d.Wanted, d.Held, d.Weight, d.Age = t.sizes, w.level, t.first, w.weight, frame-t.wantedSince
 		switch l := t.load; {
-		case frame < t.retryAt || l != nil && l.stalled():
+		case frame < t.retryAt || l != nil && (l.abandoned || l.stalled()):
 			d.Wanted = max(d.Wanted, t.first) // others can use the room meanwhile
 		case l != nil:
 			d.Held = l.first
@@ -187,6 +205,9 @@ func (s *Streamer) startLoads() {
 	var ahead uint64
 	count := func(l *load) {
 		t := l.texture
+		if l.abandoned {
+			return
+		}
 		if !l.stalled() {
 			ahead += t.sizes[l.first] - t.sizes[l.end]
 		}
@@ -225,13 +246,15 @@ func (s *Streamer) startLoads() {
 func (s *Streamer) review(l *load) {
 	switch t := l.texture; {
 	case t.load != l:
+	case l.arrived && l.abandoned:
+		s.drop(l)
 	case l.arrived && l.err != nil:
 		s.drop(l)
 		s.fail(t, l.err)
 	case l.arrived:
 	case l.stalled() && s.isWanted(t):
 		s.report(t, fmt.Errorf("%s: %w: its source has spent %d frames on one read", t.name, gfx.ErrTimeout, slowFrames))
-	case s.targetOf(t) >= l.end && (l.reading == 0 || l.reading >= staleFrames):
+	case !l.abandoned && s.targetOf(t) >= l.end && (l.reading == 0 || l.reading >= staleFrames):
 		s.drop(l)
 	}
 }

@@ -72,18 +72,21 @@ type offer struct {
 	wanted uint64 // the size that would serve every plan that is to use it
 }
 
-// settle turns an offer into a block for a group, and reports whether the block is new.
-func (p *Pool) settle(o offer, g *group) (b *block, isNew bool, err error) {
-	if !o.block.holds(&g.request) {
-		o.block.release()
-		b, err = p.newBlock(g.request)
-		return b, true, err
+// settle keeps the block that was offered for a group, or replaces it and reports that it did.
+func (p *Pool) settle(b **block, wanted uint64, g *group) (isNew bool, err error) {
+	offered := *b
+	if !offered.holds(&g.request) {
+		*b = nil
+		offered.release()
+		*b, err = p.newBlock(g.request)
+		return true, err
 	}
-	if r, ok := p.betterBlock(o.block, g, o.wanted); ok {
-		if b, err := p.newBlock(r); err == nil {
-			o.block.release()
-			return b, true, nil
+	if r, ok := p.betterBlock(offered, g, wanted); ok {
+		if better, err := p.newBlock(r); err == nil {
+			*b = better
+			offered.release()
+			return true, nil
 		}
 	}
-	return o.block, false, nil
+	return false, nil
 }

@@ -102,6 +102,13 @@ func (p *Pool) unlock() {
 	}
 }
 
+// unlocked runs f with p.mu released, and takes that again even if a callback panics.
+func (p *Pool) unlocked(f func()) {
+	p.mu.Unlock()
+	defer p.mu.Lock()
+	f()
+}
+
 // setFor finds or builds the set of a list. p.mu must be held, and may be released meanwhile.
 func (p *Pool) setFor(list *List, m mode, frame uint64) (*set, error) {
 	e := p.cache.find(list, m)
@@ -120,10 +127,7 @@ func (p *Pool) setFor(list *List, m mode, frame uint64) (*set, error) {
 	known := e.plan != nil
 	if !known {
 		var err error
-		p.mu.Unlock()
-		e.plan, err = p.newPlan(list, m)
-		p.mu.Lock()
-		if err != nil {
+		if p.unlocked(func() { e.plan, err = p.newPlan(list, m) }); err != nil {
 			return nil, err
 		}
 	}
@@ -166,17 +170,14 @@ func (p *Pool) unsharedCanReturn(s *set) bool {
 }
 
 // rebuild is build with the cache's blocks. p.mu must be held, and is released meanwhile.
-func (p *Pool) rebuild(pl *plan, known, onlyIfBetter bool) (*set, error) {
+func (p *Pool) rebuild(pl *plan, known, onlyIfBetter bool) (s *set, err error) {
 	offers := make([]offer, len(pl.groups))
 	for i := range offers {
 		if offers[i] = p.cache.offer(&pl.groups[i], known); offers[i].block != nil {
 			offers[i].block.users.Add(1)
 		}
 	}
-	p.mu.Unlock()
-	s, err := p.build(pl, offers, onlyIfBetter)
-	p.mu.Lock()
-	if s != nil {
+	if p.unlocked(func() { s, err = p.build(pl, offers, onlyIfBetter) }); s != nil {
 		s.version = p.builds.Add(1)
 		p.cache.add(s, known)
 	}

@@ -1,6 +1,8 @@
 package transient_test
 
 import (
+	"context"
+	"log/slog"
 	"reflect"
 	"sync"
 	"testing"
@@ -253,6 +255,55 @@ func TestAFailedAcquireChangesNothing(t *testing.T) {
 		f.submit()
 		r.play(large, 4)
 		r.settle()
+	}
+}
+
+// panickingLogger panics at one record, counted from 1.
+type panickingLogger struct {
+	slog.Handler
+	left int
+}
+
+func (*panickingLogger) Enabled(context.Context, slog.Level) bool { return true }
+
+func (l *panickingLogger) Handle(context.Context, slog.Record) error {
+	if l.left--; l.left == 0 {
+		panic("in the engine")
+	}
+	return nil
+}
+
+func TestAPanicInAnyCallbackLeaksNothing(t *testing.T) {
+	unshared := target{side: 1024, usage: vk.ImageUsageColorAttachment, otherQueue: true}
+	lists := []*transient.List{ofMiB(1), declare(append(chain(3, target{side: 2048}), unshared, unshared)), ofMiB(1)}
+	for n := 1; ; n++ {
+		logger := &panickingLogger{Handler: slog.DiscardHandler, left: n}
+		opts := gfx.Options{Memory: memory.Options{Logger: slog.New(logger), DedicatedAbove: mib}}
+		g := testengine.Must(gfx.Attach(gfxtest.New(t, gfxtest.Discrete()).Host(), opts))(t)
+		pool := testengine.Must(transient.NewPool(g))(t)
+		frame := func(list *transient.List) {
+			defer func() {
+				if p := recover(); p != nil {
+					require.Equal(t, "in the engine", p)
+				}
+			}()
+			f := testengine.Must(g.BeginFrame(t.Context()))(t)
+			defer func() { require.NoError(t, f.Submit(gfx.Submission{})) }()
+			testengine.Must(pool.Acquire(f, list))(t)
+		}
+		for _, list := range lists {
+			for range 4 {
+				frame(list)
+			}
+		}
+		panicked := logger.left <= 0
+		logger.left = 0
+		pool.Release()
+		require.NoError(t, g.Close(), "after a panic at record %d", n)
+		if !panicked {
+			require.Greater(t, n, 6)
+			return
+		}
 	}
 }
 

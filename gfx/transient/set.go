@@ -30,29 +30,35 @@ func (s *set) object(resource, slot int) *object {
 
 // build makes a set for a plan, and uses up the offers. If onlyIfBetter is set and no block
 // would be new, it returns nil.
-func (p *Pool) build(pl *plan, offers []offer, onlyIfBetter bool) (_ *set, err error) {
+func (p *Pool) build(pl *plan, offers []offer, onlyIfBetter bool) (built *set, err error) {
 	s := &set{
 		plan: pl, blocks: make([]*block, len(pl.groups)), poisons: make([]vk.Buffer, len(pl.groups)),
 		objects: make([][]object, len(pl.resources)),
 	}
+	for i, o := range offers {
+		s.blocks[i] = o.block
+	}
+	defer func() { // also if a callback panics
+		if built == nil {
+			s.releaseViews()
+			s.destroy()
+		}
+	}()
 	var anyNew bool
 	for i, o := range offers {
+		isNew, err := p.settle(&s.blocks[i], o.wanted, &pl.groups[i])
 		if err != nil {
-			o.block.release()
-			continue
+			return nil, err
 		}
-		var isNew bool
-		s.blocks[i], isNew, err = p.settle(o, &pl.groups[i])
 		anyNew = anyNew || isNew
 	}
-	if err == nil && (anyNew || !onlyIfBetter) {
-		if err = p.createObjects(s); err == nil {
-			return s, nil
-		}
+	if onlyIfBetter && !anyNew {
+		return nil, nil
 	}
-	s.releaseViews()
-	s.destroy()
-	return nil, err
+	if err := p.createObjects(s); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 func (p *Pool) createObjects(s *set) (err error) {
@@ -113,14 +119,15 @@ func (s *set) releaseViews() {
 	}
 }
 
-// destroy takes a set that the GPU is not using. It may be half built.
+// destroy takes a set that the GPU is not using. It may be half built. The frees are deferred,
+// so that all are made even if the logger panics in one.
 func (s *set) destroy() {
 	for i, copies := range s.objects {
 		for _, o := range copies {
 			switch group := s.resources[i].group; {
 			case o.image == 0 && o.buffer == 0:
 			case group == noGroup:
-				_ = o.own.Free()
+				defer func() { _ = o.own.Free() }()
 			case o.image != 0:
 				_ = s.blocks[group].allocation.DestroyImage(o.image)
 			default:
@@ -132,7 +139,7 @@ func (s *set) destroy() {
 		if s.poisons[i] != 0 {
 			_ = b.allocation.DestroyBuffer(s.poisons[i])
 		}
-		b.release()
+		defer b.release()
 	}
 }
 

@@ -44,3 +44,35 @@ func FormatRule(info *ImageInfo) string {
 	}
 	return ""
 }
+
+// FeaturesFor returns the format features that a usage needs.
+func FeaturesFor(usage vk.ImageUsage) (features vk.FormatFeature) {
+	for _, need := range [...]struct {
+		usage   vk.ImageUsage
+		feature vk.FormatFeature
+	}{
+		{vk.ImageUsageTransferSrc, vk.FormatFeatureTransferSrc},
+		{vk.ImageUsageTransferDst, vk.FormatFeatureTransferDst},
+		{vk.ImageUsageSampled, vk.FormatFeatureSampledImage},
+		{vk.ImageUsageStorage, vk.FormatFeatureStorageImage},
+		{vk.ImageUsageColorAttachment, vk.FormatFeatureColorAttachment},
+		{vk.ImageUsageDepthStencilAttachment, vk.FormatFeatureDepthStencilAttachment},
+	} {
+		if usage&need.usage != 0 {
+			features |= need.feature
+		}
+	}
+	return features
+}
+
+// Compatible reports whether two colour formats are of one compatibility class.
+func Compatible(a, b vk.Format) bool {
+	x, knowsA := a.Block(vk.ImageAspectColor)
+	y, knowsB := b.Block(vk.ImageAspectColor)
+	// The core's compressed formats come in pairs, each of which is a class.
+	const first, last = vk.FormatBC1RGBUnorm, vk.FormatASTC12x12Srgb
+	if first <= min(a, b) && max(a, b) <= last {
+		return (a-first)/2 == (b-first)/2
+	}
+	return knowsA && knowsB && x == y
+}

@@ -103,14 +103,13 @@ func (img *image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 	defer t.Leave()
 	img.creatingViews.Add(1)
 	defer img.creatingViews.Add(-1)
-	version := r.version.Load()
+	version, image, ref := r.version.Load(), img.info, &img.owner.ref
 	r.mu.Unlock()
-	view, err := t.Device.CreateImageView(info)
-	r.mu.Lock()
-	if err != nil {
-		return t.Check("vkCreateImageView", err)
+	view, err := r.m.createView(&image, info, ref)
+	if r.mu.Lock(); err != nil {
+		return err
 	}
-	if _, raced := img.views[d]; raced || r.version.Load() != version || !img.owner.ref.live() {
+	if _, raced := img.views[d]; raced || r.version.Load() != version || !ref.live() {
 		r.mu.Unlock()
 		defer r.mu.Lock()
 		t.Device.DestroyImageView(view)
@@ -123,6 +122,20 @@ func (img *image) addViewLocked(d ViewDesc, info driver.ViewInfo) error {
 	img.views[d] = view
 	r.exposeLocked()
 	return nil
+}
+
+// createView applies the one rule of VkImageViewCreateInfo that needs the driver. A chain may
+// narrow the usage, and is taken on the engine's word.
+func (m *Manager) createView(image *driver.ImageInfo, v driver.ViewInfo, of *Ref) (vk.ImageView, error) {
+	t := m.Timeline
+	if v.Format != image.Format && v.Next == nil {
+		if lacks := driver.FeaturesFor(image.Usage&^transferOnly) &^ t.Device.FormatFeatures(v.Format, image.Tiling); lacks != 0 {
+			return 0, fault.Invalid("a view of %s: %v lacks %v on this device, so narrow its usage with a VkImageViewUsageCreateInfo in CreateNext",
+				of.Label(), v.Format, lacks)
+		}
+	}
+	view, err := t.Device.CreateImageView(v)
+	return view, t.Check("vkCreateImageView", err)
 }
 
 // viewInfoLocked fills in the defaults, and applies the rules of VkImageViewCreateInfo.
@@ -177,9 +190,13 @@ func defaultViewType(image *driver.ImageInfo, layers uint32) vk.ImageViewType {
 	return vk.ImageViewType2DArray
 }
 
+const (
+	transferOnly = vk.ImageUsageTransferSrc | vk.ImageUsageTransferDst
+	planeAspects = vk.ImageAspectPlane0 | vk.ImageAspectPlane1 | vk.ImageAspectPlane2
+)
+
 // viewFault says which rule a view breaks, or returns "".
 func viewFault(image *driver.ImageInfo, v *driver.ViewInfo) string {
-	const transferOnly = vk.ImageUsageTransferSrc | vk.ImageUsageTransferDst
 	var suits bool
 	switch cube := image.Flags&vk.ImageCreateCubeCompatible != 0; v.Type {
 	case vk.ImageViewType1D, vk.ImageViewType1DArray:
@@ -212,8 +229,14 @@ func viewFault(image *driver.ImageInfo, v *driver.ViewInfo) string {
 	case v.Format == image.Format:
 	case image.Flags&vk.ImageCreateMutableFormat == 0:
 		return "another Format needs an image with vk.ImageCreateMutableFormat"
-	case !known || own.Bytes != other.Bytes || own != other && image.Flags&vk.ImageCreateBlockTexelViewCompatible == 0:
+	case !known || own.Bytes != other.Bytes:
 		return "its Format has texels of another size than the image's"
+	case image.Flags&vk.ImageCreateBlockTexelViewCompatible != 0 && other.Height == 1:
+		if v.Levels != 1 {
+			return "a view of compressed blocks as texels has one level"
+		}
+	case own != other || v.Aspect&^planeAspects != 0 && !driver.Compatible(image.Format, v.Format):
+		return "its Format is not of the same compatibility class as the image's"
 	}
 	return ""
 }

@@ -70,6 +70,14 @@ func TestAThousandWorkersHoldLittleAndGiveItBack(t *testing.T) {
 func TestWhatABurstMakesIsGivenBack(t *testing.T) {
 	const count = 5000
 	for name, burst := range map[string]func(*Engine, *gfx.Buffer){
+		"movable images with views": func(e *Engine, _ *gfx.Buffer) {
+			images := make([]*gfx.Image, count)
+			for i := range images {
+				images[i] = Must(e.NewImage(gfx.ImageDesc{Format: vk.FormatR8Unorm, Width: 1, Usage: vk.ImageUsageSampled, Movable: true}))(t)
+				Must(images[i].View(gfx.ViewDesc{}))(t)
+			}
+			Release(t, images...)
+		},
 		"uploads": func(e *Engine, b *gfx.Buffer) {
 			for i := range uint64(count) {
 				Must(e.Upload(b, i*16, make([]byte, 16)))(t)

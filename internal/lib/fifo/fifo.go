@@ -1,8 +1,11 @@
-// Package fifo has a queue and a free list that make no garbage once they have grown, and
+// Package fifo has a queue, a free list and a map that make no garbage once they have grown, and
 // that give back what a burst made them grow by.
 package fifo
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // Queue is first in, first out. The zero value is empty.
 type Queue[T any] struct {
@@ -104,4 +107,41 @@ func (l *FreeList[T]) Clear() []*T {
 	all := l.items
 	*l = FreeList[T]{}
 	return all
+}
+
+// Map is a map that can shrink, which Go's never do. The zero value is empty.
+type Map[K comparable, V any] struct {
+	entries map[K]V
+	most    int // entries that it has held
+}
+
+// Get returns the value of a key, or zero.
+func (m *Map[K, V]) Get(key K) V { return m.entries[key] }
+
+// Set adds or replaces an entry.
+func (m *Map[K, V]) Set(key K, value V) {
+	if m.entries == nil {
+		m.entries = map[K]V{}
+	}
+	m.entries[key] = value
+	m.most = max(m.most, len(m.entries))
+}
+
+// Delete removes an entry, if it is there.
+func (m *Map[K, V]) Delete(key K) { delete(m.entries, key) }
+
+// Clear removes and returns every entry.
+func (m *Map[K, V]) Clear() map[K]V {
+	all := m.entries
+	*m = Map[K, V]{}
+	return all
+}
+
+// Shrink gives back capacity that is far more than the entries need.
+func (m *Map[K, V]) Shrink() {
+	if Oversized(m.most, len(m.entries)) {
+		fresh := make(map[K]V, len(m.entries))
+		maps.Copy(fresh, m.entries)
+		m.entries, m.most = fresh, len(fresh)
+	}
 }

@@ -13,7 +13,7 @@ func (m *Manager) Compact(opts memory.PlanOptions) (made int, err error) {
 	var bytes uint64
 	for i, move := range plan.Moves() {
 		m.mu.Lock()
-		ref := m.movables[move.ID]
+		ref := m.movables.Get(move.ID)
 		m.mu.Unlock()
 		if ref.move(plan, i) {
 			moved, bytes = append(moved, ref), bytes+move.Size
@@ -81,7 +81,7 @@ func (r *Resource) canMoveLocked(in memory.Allocation) bool {
 func (m *Manager) setMovable(from, to uint64, ref *Ref) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if delete(m.movables, from); to != 0 {
-		m.movables[to] = ref
+	if m.movables.Delete(from); to != 0 {
+		m.movables.Set(to, ref)
 	}
 }

@@ -94,7 +94,7 @@ type Manager struct {
 	dirty     []*Resource
 	dirtyKept int // how many the last PruneDirty left
 	abandoned fifo.Queue[abandonedTarget]
-	movables  map[uint64]*Ref // by allocation ID
+	movables  fifo.Map[uint64, *Ref] // by allocation ID
 	views     liveViews
 	changes   changeList
 	// The shared buffers that need upkeep, and room for the next such list.
@@ -109,10 +109,7 @@ type Manager struct {
 
 // NewManager returns the manager of an allocator and a timeline.
 func NewManager(t *timeline.Timeline, public *memory.Allocator, managed Allocator, inFlight uint64) *Manager {
-	m := &Manager{
-		Timeline: t, Memory: public, Managed: managed, Info: t.Device.Info(),
-		movables: map[uint64]*Ref{}, views: liveViews{count: map[vk.ImageView]int{}},
-	}
+	m := &Manager{Timeline: t, Memory: public, Managed: managed, Info: t.Device.Info()}
 	m.batch.m, m.mover.m, t.Allocator = m, m, managed
 	m.freeBuffers.New = func() any { return &Resource{m: m} }
 	m.freeImages.New = func() any {

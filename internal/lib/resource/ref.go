@@ -16,6 +16,7 @@ import (
 // [Resource], which is recycled for another Ref once this one has no more need of it.
 type Ref struct {
 	_          [0]sync.Mutex // so that vet reports a copy
+	_          [0]func()     // and the compiler a comparison
 	r          *Resource
 	generation uint64
 	name       *string // nil if it is empty

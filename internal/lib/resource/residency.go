@@ -210,7 +210,7 @@ func (v *mover) Pages() (pages [][]*item) {
 	for _, ids := range lists {
 		var items []*item
 		for _, id := range ids {
-			if ref := m.movables[id]; ref != nil {
+			if ref := m.movables.Get(id); ref != nil {
 				items = append(items, ref.item())
 			}
 		}

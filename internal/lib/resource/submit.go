@@ -196,6 +196,8 @@ func (m *Manager) Shrink() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.abandoned.Shrink()
+	m.movables.Shrink()
+	m.views.count.Shrink()
 }
 
 func (m *Manager) destroy(all []*batchResources) {

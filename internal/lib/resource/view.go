@@ -10,6 +10,7 @@ import (
 	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/driver"
 	"example.com/vkframe/internal/lib/fault"
+	"example.com/vkframe/internal/lib/fifo"
 )
 
 // ViewDesc is buffers.ViewDesc.
@@ -29,26 +30,28 @@ type viewCache map[ViewDesc]vk.ImageView
 // liveViews lets Close destroy every view, whichever storage has it and whatever other goroutines
 // are doing. Whoever takes a view from here destroys it.
 type liveViews struct {
-	count      map[vk.ImageView]int // a driver may repeat a handle; guarded by Manager.mu
+	count      fifo.Map[vk.ImageView, int] // a driver may repeat a handle; guarded by Manager.mu
 	destroying sync.WaitGroup
 }
 
 func (m *Manager) addView(view vk.ImageView) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.views.count[view]++
+	m.views.count.Set(view, m.views.count.Get(view)+1)
 }
 
 // destroyView does nothing if Close has taken the view.
 func (m *Manager) destroyView(view vk.ImageView) {
 	m.mu.Lock()
-	count := m.views.count[view]
+	count := m.views.count.Get(view)
 	if count == 0 {
 		m.mu.Unlock()
 		return
 	}
-	if m.views.count[view]--; count == 1 {
-		delete(m.views.count, view)
+	if count == 1 {
+		m.views.count.Delete(view)
+	} else {
+		m.views.count.Set(view, count-1)
 	}
 	m.views.destroying.Add(1)
 	defer m.views.destroying.Done()
@@ -59,8 +62,7 @@ func (m *Manager) destroyView(view vk.ImageView) {
 // Close destroys the views that are left. The timeline is drained, so no more are made.
 func (m *Manager) Close() {
 	m.mu.Lock()
-	left := m.views.count
-	m.views.count = nil
+	left := m.views.count.Clear()
 	m.mu.Unlock()
 	for view, count := range left {
 		for range count {

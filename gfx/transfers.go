@@ -9,23 +9,27 @@ import (
 	"example.com/vkframe/internal/lib/transfer"
 )
 
-// noWait stands for the context of a call that must not wait.
-var noWait context.Context
-
 // Upload writes data at an offset in a [Buffer] or a [Slice]. It never waits, and the
 // caller may reuse data as soon as it returns.
 func (g *Context) Upload(to buffers.Target, offset uint64, data []byte) (Ticket, error) {
-	return g.uploadBuffer(noWait, to, &BufferUpload{Offset: offset, From: Bytes(data)})
+	var t resource.Target
+	if err := g.resolve(&t, to); err != nil {
+		return Ticket{}, err
+	}
+	ticket, err := g.stager.Upload(&t, offset, data)
+	return Ticket(ticket), err
 }
 
 // UploadBuffer is Upload from any source and at any priority. What does not fit in the
 // staging pool waits on the Go heap, so loaders should use StreamBuffer.
 func (g *Context) UploadBuffer(u BufferUpload) (Ticket, error) {
-	return g.uploadBuffer(noWait, u.To, &u)
+	return g.uploadBuffer(transfer.NoWait, u.To, &u)
 }
 
 // UploadImage is UploadBuffer for an image.
-func (g *Context) UploadImage(u ImageUpload) (Ticket, error) { return g.uploadImage(noWait, &u) }
+func (g *Context) UploadImage(u ImageUpload) (Ticket, error) {
+	return g.uploadImage(transfer.NoWait, &u)
+}
 
 // StreamBuffer is UploadBuffer for a loader: it waits for room in the staging pool, and
 // returns when the whole source has been read. If ctx ends or the source fails first,

@@ -21,10 +21,6 @@ var (
 	everything = access{interval: interval{0, math.MaxUint64}, x: allOf, y: allOf}
 )
 
-func bufferAccess(at, size uint64, reads bool) access {
-	return access{interval{at, at + size}, allOf, allOf, reads}
-}
-
 // imageAccess ignores the aspect, since a copy to depth may disturb stencil.
 func imageAccess(box driver.ImageBox, reads bool) access {
 	const bitsPerSide = 23 // so that the start leaves room for an index

@@ -175,12 +175,19 @@ func (b *Batch) use(r *Resource) *use {
 }
 
 // access moves a resource to a stage in which nothing conflicts with a, and returns that stage.
-func (b *Batch) access(u *use, a access) *stage {
-	if !u.accesses.add(&a) {
+func (b *Batch) access(u *use, a *access) *stage {
+	if !u.accesses.add(a) {
 		u.nextStage()
-		u.accesses.add(&a)
+		u.accesses.add(a)
 	}
 	return b.stageOf(u)
+}
+
+// accessBytes is access for a range of a buffer.
+func (b *Batch) accessBytes(u *use, at, size uint64, reads bool) *stage {
+	a := everything
+	a.start, a.end, a.reads = at, at+size, reads
+	return b.access(u, &a)
 }
 
 func (u *use) nextStage() {

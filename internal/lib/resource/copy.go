@@ -55,12 +55,12 @@ func (b *Batch) addBufferCopy(r *Resource, c *Copy, at, size uint64, write bool)
 	upload := driver.BufferCopy{SrcOffset: c.From, DstOffset: at, Size: size}
 	switch {
 	case !write:
-		b.access(u, bufferAccess(at, size, true)).copyBuffer(r.object, uint64(c.Staging), driver.BufferCopy{SrcOffset: at, DstOffset: c.From, Size: size})
+		b.accessBytes(u, at, size, true).copyBuffer(r.object, uint64(c.Staging), driver.BufferCopy{SrcOffset: at, DstOffset: c.From, Size: size})
 	case untouched && b.mayUseTransferQueue(r):
 		b.transferQueue.copyBuffer(uint64(c.Staging), r.object, upload)
 		b.acquire(driver.BufferRange{Buffer: vk.Buffer(r.object), Offset: at, Size: size})
 	default:
-		b.access(u, bufferAccess(at, size, false)).copyBuffer(uint64(c.Staging), r.object, upload)
+		b.accessBytes(u, at, size, false).copyBuffer(uint64(c.Staging), r.object, upload)
 	}
 }
 
@@ -83,7 +83,7 @@ func (b *Batch) addImageCopy(img *image, c *Copy, write bool) {
 	switch {
 	case !write:
 		b.setLayout(img, u, r.object, levels, vk.ImageLayoutTransferSrc)
-		b.access(u, imageAccess(c.Box, true)).add(command{kind: copyImageToBuffer, src: r.object, dst: uint64(c.Staging), offset: c.From, box: c.Box})
+		b.access(u, new(imageAccess(c.Box, true))).add(command{kind: copyImageToBuffer, src: r.object, dst: uint64(c.Staging), offset: c.From, box: c.Box})
 	case untouched && b.m.Timeline.Transfer != nil && !r.mainOnly && b.m.fitsGranularity(img, c.Box):
 		if !img.onTransferQueue {
 			b.transferQueue.transitions = append(b.transferQueue.transitions, img.transition(r.object, levels, img.layout, vk.ImageLayoutTransferDst))
@@ -92,7 +92,7 @@ func (b *Batch) addImageCopy(img *image, c *Copy, write bool) {
 		b.transferQueue.copyToImage(c, r.object)
 	default:
 		b.setLayout(img, u, r.object, levels, vk.ImageLayoutTransferDst)
-		b.access(u, imageAccess(c.Box, false)).copyToImage(c, r.object)
+		b.access(u, new(imageAccess(c.Box, false))).copyToImage(c, r.object)
 	}
 }
 

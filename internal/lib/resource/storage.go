@@ -194,7 +194,7 @@ func (b *Batch) copyReplacements(r *Resource, u *use) {
 		if rep := &r.rare.replacements[i]; r.image != nil {
 			b.copyImage(r.image, u, rep)
 		} else {
-			b.access(u, everything).copyBuffer(rep.from.object, rep.to, driver.BufferCopy{Size: rep.kept.end})
+			b.access(u, &everything).copyBuffer(rep.from.object, rep.to, driver.BufferCopy{Size: rep.kept.end})
 		}
 	}
 	r.rare.copiedBy = b.number
@@ -213,7 +213,7 @@ func (b *Batch) copyImage(img *image, u *use, rep *replacement) {
 		return
 	}
 	b.setLayout(img, u, rep.to, rep.toMips.levels, vk.ImageLayoutTransferDst)
-	b.access(u, everything)
+	b.access(u, &everything)
 	for rank := rep.kept.start; rank < rep.kept.end; rank++ {
 		level := rep.fromMips.level(rank)
 		for aspect := range planes(img.info.Format) {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 
+	"example.com/vkframe/gfx/vk"
 	"example.com/vkframe/internal/lib/resource"
 	"example.com/vkframe/internal/lib/timeline"
 )
@@ -71,13 +72,16 @@ func (s *Stager) stage(ctx context.Context, t *resource.Target, u *upload) (Tick
 const shortUpload = leastFrameLimit
 
 // stageShort is the fast path of stage, which BenchmarkEngine needs: a few bytes for a buffer,
-// with room at hand. Otherwise, and on any error, it changes nothing and returns no ticket.
-func (s *Stager) stageShort(t *resource.Target, at uint64, data []byte, priority Priority) Ticket {
+// with room at hand. Otherwise, and on any error, it changes nothing and reports false.
+func (s *Stager) stageShort(t *resource.Target, at uint64, data []byte, priority Priority) (Ticket, bool) {
+	size := uint64(len(data))
+	if size == 0 || size > shortUpload || t.MayWriteDirect() || checkRange(t, at, size, vk.BufferUsageTransferDst) != nil {
+		return Ticket{}, false
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	size := uint64(len(data))
 	if q := s.queueOfLocked(t.Key); q != nil && q.unstaged != nil || !s.heap.leaves(s.heap.reserve, size) {
-		return Ticket{}
+		return Ticket{}, false
 	}
 	staged, ok := s.heap.take(size, 1)
 	var j *job
@@ -86,7 +90,7 @@ func (s *Stager) stageShort(t *resource.Target, at uint64, data []byte, priority
 	}
 	if j == nil {
 		s.heap.free(staged.held)
-		return Ticket{}
+		return Ticket{}, false
 	}
 	j.area.at, j.area.length, j.multiple = at, size, 1
 	p := j.pieces.Extend()
@@ -97,7 +101,7 @@ func (s *Stager) stageShort(t *resource.Target, at uint64, data []byte, priority
 	s.requeueLocked(j.queue)
 	s.wakeLocked()
 	s.sweepLocked(j.queue)
-	return ticket
+	return ticket, true
 }
 
 // stagePieceLocked fills one piece, in staging memory if it can, and hands it to the job. It

@@ -15,15 +15,29 @@ import (
 
 // Each kind of upload checks its arguments and describes its shape here, and then calls stage.
 
+// NoWait stands for the context of a call that must not wait.
+var NoWait context.Context
+
 // UploadBuffer writes a source at an offset in a buffer or a slice. With a context it waits for
-// room, and with nil it spills.
+// room, and with NoWait it spills.
 func (s *Stager) UploadBuffer(ctx context.Context, t *resource.Target, at uint64, from *Source, priority Priority) (Ticket, error) {
-	if ctx == nil && from.kind == fromBytes && from.err == nil && 0 < from.size && from.size <= shortUpload && !t.MayWriteDirect() &&
-		checkPriority(priority) == nil && checkRange(t, at, from.size, vk.BufferUsageTransferDst) == nil {
-		if ticket := s.stageShort(t, at, from.bytes, priority); ticket.job != nil {
+	if ctx == nil && from.kind == fromBytes && from.err == nil && checkPriority(priority) == nil {
+		if ticket, ok := s.stageShort(t, at, from.bytes, priority); ok {
 			return ticket, nil
 		}
 	}
+	return s.uploadBuffer(ctx, t, at, from, priority)
+}
+
+// Upload is UploadBuffer for bytes at the normal priority, which seldom need a Source.
+func (s *Stager) Upload(t *resource.Target, at uint64, data []byte) (Ticket, error) {
+	if ticket, ok := s.stageShort(t, at, data, Normal); ok {
+		return ticket, nil
+	}
+	return s.uploadBuffer(NoWait, t, at, new(Bytes(data, nil)), Normal)
+}
+
+func (s *Stager) uploadBuffer(ctx context.Context, t *resource.Target, at uint64, from *Source, priority Priority) (Ticket, error) {
 	u := upload{source: sourceReader{Source: *from}, priority: priority}
 	u.shape.at, u.shape.length = at, from.size
 	if err := cmp.Or(u.source.open(&u.shape, 0), checkPriority(priority), checkRange(t, at, from.size, vk.BufferUsageTransferDst)); err != nil {

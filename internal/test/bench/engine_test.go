@@ -83,12 +83,13 @@ func BenchmarkEngine(b *testing.B) {
 		buffer.Handle()
 		calls := 0
 		inFrames(b, g, func(random uint64) error {
-			u := gfx.BufferUpload{To: buffer, Offset: random % (size / 64) * 64, From: gfx.Bytes(data)}
+			at := random % (size / 64) * 64
 			// A Fill is always staged, and keeps the rest of the frame's from being written directly.
 			if calls++; calls%callsPerFrame == 1 {
-				u.From = staging.Fill(64, func([]byte, uint64) error { return nil })
+				_, err := g.UploadBuffer(gfx.BufferUpload{To: buffer, Offset: at, From: staging.Fill(64, func([]byte, uint64) error { return nil })})
+				return err
 			}
-			_, err := g.UploadBuffer(u)
+			_, err := g.Upload(buffer, at, data)
 			return err
 		})
 		var stats gfx.Stats
